@@ -12,7 +12,7 @@ import dolfinx.fem.petsc
 import numpy as np
 import ufl
 
-from rlm_fem.base import cache, parallel
+from rlm_fem.base import cache, lifetimes, parallel
 from rlm_fem.base.arrays import Floats, Integers
 from rlm_fem.base.errors import InputError
 
@@ -59,6 +59,7 @@ def create_mesh(
         )
     options["e" if VERSION >= (0, 9) else "domain"] = ufl.Mesh(element)
     mesh = dolfinx.mesh.create_mesh(comm, cells, x=points, **options)
+    lifetimes.keep_until_safe(mesh)
     if mesh.topology.index_map(0).size_global > point_count:
         raise InputError("This DOLFINx tore the mesh apart between ranks. Use version 0.11.")
     return mesh

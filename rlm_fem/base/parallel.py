@@ -7,7 +7,6 @@ import sys
 import time
 import traceback
 import warnings
-import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -28,16 +27,25 @@ _PATIENCE = 3.0
 _ARRIVAL_TAG = 32767
 
 
-def private_copy(comm: Comm, owner: object) -> Comm:
-    """A communicator on which no message can meet the user's own. It goes with its owner."""
-    copy = comm.Dup()
-    weakref.finalize(owner, _free, copy).atexit = False
-    return copy
+_PRIVATE: dict[str, list[Comm]] = {}
 
 
-def _free(comm: Comm) -> None:
-    if not MPI.Is_finalized():
-        comm.Free()
+def private(comm: Comm, purpose: str = "work") -> Comm:
+    """A communicator of the same ranks, on which no message can meet the user's own.
+
+    All simulations share it and it is never freed, since MPI has few and freeing one can hang.
+    """
+    copies = _PRIVATE.setdefault(purpose, [])
+    for copy in copies:
+        if MPI.Comm.Compare(comm, copy) in (MPI.IDENT, MPI.CONGRUENT):
+            return copy
+    copies.append(comm.Dup())
+    return copies[-1]
+
+
+def all_private() -> list[Comm]:
+    """Not collective."""
+    return _PRIVATE.get("work", [])
 
 
 def anywhere(comm: Comm, condition: Any) -> bool:
@@ -104,8 +112,10 @@ def failing_together(comm: Comm) -> Iterator[None]:
         kind = next(kind for kind in kinds if isinstance(failure, kind))
         foreign = RuntimeError(f"Rank {first} raised {type(failure).__name__}: {failure}")
         report = foreign if kind is Exception else kind(str(failure))
-    report = comm.bcast(report, root=first)
-    raise failure if failure and comm.rank == first else report
+    report, name = comm.bcast((report, type(failure).__name__), root=first)
+    # A user's `except` must see the user's own kind of error on each rank that raised it.
+    own = comm.rank == first or (type(report) is RuntimeError and type(failure).__name__ == name)
+    raise failure if failure and own else report
 
 
 def on_first_rank(comm: Comm, work: Callable[[], Result]) -> Result:
@@ -137,8 +147,8 @@ def any_rank_says(comm: Comm, ask: Callable[[], Any]) -> bool:
     """Whether the user's function, which may hold collective calls, returns True on any rank.
 
     If it raises on some ranks, the others may wait inside it for ever. Then only those raise.
-    The user's calls must be on another communicator than this one.
     """
+    comm = private(comm, "callbacks")
     try:
         answer, failure = ask(), None
     except Exception as error:

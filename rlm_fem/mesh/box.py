@@ -15,7 +15,7 @@ from rlm_fem.base.arrays import Floats, Integers
 from rlm_fem.base.errors import InputError
 from rlm_fem.base.lookup import lookup
 from rlm_fem.mesh import reference
-from rlm_fem.mesh.domain import Domain
+from rlm_fem.mesh.domain import Domain, built_or_reused
 
 # How each cell type fills one grid cell, whose corner number has a bit for each axis.
 _FILLINGS: list[dict[str, list[list[int]]]] = [
@@ -62,14 +62,29 @@ def box(
     if not isinstance(periodic, str) or set(periodic.lower()) - set(axes):
         raise InputError(f"periodic must be made of the letters {axes!r}, got {periodic!r}.")
     comm = MPI.COMM_WORLD if comm is None else comm
-    filling = np.array(fillings[cell_type])
     memory.require(
         comm,
-        _BYTES_A_CELL * len(filling) * math.prod(map(float, counts)),
+        _BYTES_A_CELL * len(fillings[cell_type]) * math.prod(map(float, counts)),
         f"A box of {' x '.join(map(str, counts))} cells",
         "Use fewer cells, or more machines.",
     )
 
+    arguments = {
+        "size": lengths,
+        "cells": counts,
+        "origin": corner,
+        "cell_type": cell_type,
+        "periodic": periodic,
+    }
+    domain = built_or_reused(comm, repr(arguments), lambda comm: _build(comm, arguments))
+    domain._seconds_to_build = perf_counter() - began
+    return domain
+
+
+def _build(comm: parallel.Comm, arguments: dict[str, Any]) -> Domain:
+    lengths, counts, corner, cell_type, periodic = arguments.values()
+    dimension, axes = len(lengths), "xyz"
+    filling = np.array(_FILLINGS[dimension - 1][cell_type])
     positions = _positions_of_own_block(comm, counts)
     mesh = compat.create_mesh(
         comm,
@@ -91,14 +106,7 @@ def box(
         for end, name in enumerate(_FACES[axis]):
             bits = _bits_on_face(cell_type, filling >> axis & 1 == end)[part]
             domain._facet_bits[name] = bits * (positions[:, axis] == end * (counts[axis] - 1))
-    domain._box = {
-        "size": lengths,
-        "cells": counts,
-        "origin": corner,
-        "cell_type": cell_type,
-        "periodic": periodic,
-    }
-    domain._seconds_to_build = perf_counter() - began
+    domain._box = arguments
     return domain
 
 

@@ -1,17 +1,23 @@
 """A DOLFINx mesh with names for parts of its boundary."""
 
+import hashlib
+import weakref
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import dolfinx
 import numpy as np
 
-from rlm_fem.base import checks, compat, parallel
+from rlm_fem.base import checks, compat, lifetimes, parallel
 from rlm_fem.base.arrays import Floats, Integers
 from rlm_fem.base.errors import InputError
 from rlm_fem.base.lookup import lookup
+
+_LIVING: weakref.WeakSet["Domain"] = weakref.WeakSet()
+_BY_RECIPE: lifetimes.Shared["Domain"] = lifetimes.Shared()
+_BY_BARE_MESH: lifetimes.Shared["Domain"] = lifetimes.Shared()
 
 
 class Domain:
@@ -33,7 +39,9 @@ class Domain:
             )
         if mesh.geometry.x.dtype != np.float64:
             raise InputError("The mesh has single precision. Create it with dtype=np.float64.")
-        self.mesh = mesh
+        lifetimes.keep_until_safe(mesh)
+        _LIVING.add(self)
+        self.mesh, self.comm = mesh, parallel.private(mesh.comm)
         self._cell_type = compat.cell_type(mesh)
         self._cell_count = mesh.topology.index_map(mesh.topology.dim).size_local
         #: A number for each owned cell that is the same on any number of ranks.
@@ -44,11 +52,13 @@ class Domain:
         self._facet_bits: dict[str, Integers] = {}
         #: The arguments of `box`, if that made the domain.
         self._box: dict[str, Any] | None = None
-        self._checksum = zlib.crc32(mesh.geometry.x)
+        self._checksum = self._node_checksum()
+        #: Whether it was handed out in place of an equal one.
+        self._stands_for_many = False
         self._periodic: tuple[int, ...] = ()
         self._seconds_to_build = 0.0
         if boundaries is None and facet_tags is not None:
-            tags = set().union(*mesh.comm.allgather(set(facet_tags.values.tolist())))
+            tags = set().union(*self.comm.allgather(set(facet_tags.values.tolist())))
             boundaries = {str(tag): tag for tag in sorted(tags)}
         if not isinstance(boundaries or {}, Mapping):
             raise InputError(f"boundaries must map names to callables or tags, got {boundaries!r}.")
@@ -58,6 +68,13 @@ class Domain:
     @property
     def boundary_names(self) -> tuple[str, ...]:
         return tuple(self._facet_bits)
+
+    def _node_checksum(self) -> int:
+        return zlib.crc32(self.mesh.geometry.x)
+
+    def _was_moved(self) -> bool:
+        """Collective."""
+        return parallel.anywhere(self.comm, self._node_checksum() != self._checksum)
 
     def _facets(self, name: str) -> tuple[Integers, Integers]:
         """The owned cells along a boundary, and which facet of each lies on it."""
@@ -78,7 +95,7 @@ class Domain:
         else:
             chosen = facet_tags.indices[np.isin(facet_tags.values, where)]
         bits = np.isin(facets, chosen) @ (1 << np.arange(facets.shape[1]))
-        if not parallel.anywhere(self.mesh.comm, bits.any()):
+        if not parallel.anywhere(self.comm, bits.any()):
             raise InputError(f"The boundary {name!r} holds no facet. Check its callable or tag.")
         return bits.astype(np.uint8)
 
@@ -96,6 +113,13 @@ class MeshArrays:
     cell_keys: Integers | None = None
 
     def distribute(self, comm: parallel.Comm) -> Domain:
+        """Collective."""
+        digest = hashlib.sha256(repr((self.cell_type, self.variant, *self.facet_bits)).encode())
+        for array in (self.points, self.cells, self.cell_keys, *self.facet_bits.values()):
+            digest.update(b"" if array is None else np.ascontiguousarray(array).data)
+        return built_or_reused(comm, digest.digest(), self._build)
+
+    def _build(self, comm: parallel.Comm) -> Domain:
         counts = comm.allgather(len(self.cells))
         numbers = sum(counts[: comm.rank]) + np.arange(len(self.cells))
         mesh = compat.create_mesh(
@@ -115,12 +139,30 @@ class MeshArrays:
         return domain
 
 
+def built_or_reused(
+    comm: parallel.Comm, recipe: Hashable, build: Callable[[parallel.Comm], Domain]
+) -> Domain:
+    """A new domain. Once MPI has no room for more, a living one of the same recipe. Collective."""
+    comm = parallel.private(comm)
+    key = id(comm), recipe
+    twin = _BY_RECIPE.find(comm, key)
+    if not (twin and twin._stands_for_many) and lifetimes.room_for_a_mesh(comm, len(_LIVING)):
+        return _BY_RECIPE.add(key, build(comm))
+    if twin is None or twin._was_moved():
+        raise lifetimes.no_room()
+    twin._stands_for_many = True
+    return twin
+
+
 def as_domain(domain: Any) -> Domain:
     """Collective."""
+    if isinstance(domain, dolfinx.mesh.Mesh):
+        return _BY_BARE_MESH.get(domain.comm, id(domain), lambda: Domain(domain))
     if not isinstance(domain, Domain):
         return Domain(domain)
-    moved = zlib.crc32(domain.mesh.geometry.x) != domain._checksum
-    if domain._box and parallel.anywhere(domain.mesh.comm, moved):
+    if (domain._box or domain._stands_for_many) and domain._was_moved():
+        if domain._stands_for_many:
+            raise lifetimes.no_room()
         if domain._periodic:
             raise InputError("The nodes of a periodic box were moved. Use its size and origin.")
         # Its arguments no longer describe it, so checkpoints must store the mesh itself.

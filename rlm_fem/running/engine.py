@@ -21,7 +21,7 @@ from rlm_fem.schemes.fixed import FixedSteps
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.schemes.state import State
 from rlm_fem.schemes.watch import Watch
-from rlm_fem.space.space import Space
+from rlm_fem.space.space import Space, space_on
 from rlm_fem.space.system import System
 
 DEFAULT_TOLERANCE = 1e-5
@@ -59,7 +59,7 @@ class Settings:
     def space_on(self, domain: Domain) -> Space:
         for name in (*self.model._angles, *self.model._fixed_phi, *self.model._fixed_mu):
             checks.choice("boundary", name, domain.boundary_names)
-        return Space(domain, self.degree, self.mass)
+        return space_on(domain, self.degree, self.mass)
 
     def system_on(self, space: Space, interface: Interface) -> System:
         return System(
@@ -130,7 +130,7 @@ def _initial_field(space: Space, interface: Interface, initial: Any) -> Floats:
 def _field_of_function(space: Space, function: Any) -> Floats:
     if function.ufl_shape:
         raise InputError(f"initial must be a scalar Function, got shape {function.ufl_shape}.")
-    target = dolfinx.fem.Function(space.function_space)
+    target = space.new_function("initial")
     function.x.scatter_forward()
     if not compat.interpolate(target, function):
         raise InputError(

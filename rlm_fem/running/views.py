@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import dolfinx
 import numpy as np
 
 from rlm_fem.base import parallel
@@ -56,6 +55,6 @@ class Views:
     def _add(self, *names: str) -> None:
         self.require_untouched()
         for name in names:
-            self._functions[name] = dolfinx.fem.Function(self._space.function_space, name=name)
+            self._functions[name] = self._space.new_function(name)
         self._shown = None
         self.refresh()

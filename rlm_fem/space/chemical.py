@@ -43,5 +43,5 @@ class ChemicalPotential:
             + matrices.scale_rows(stiffness, self._no_flux / space.stiffness.getDiagonal().array)
             + space.diagonal_rows(np.where(self._free | self._no_flux, 0.0, 1.0))
         )
-        matrix = matrices.from_own_rows(rows, space.petsc_comm)
+        matrix = matrices.from_own_rows(rows, space.comm)
         return Krylov(matrix, {"ksp_type": "gmres", "pc_type": "none"})

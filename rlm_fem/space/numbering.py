@@ -21,8 +21,8 @@ from rlm_fem.mesh.domain import Domain
 class Numbering:
     """All methods are collective. A field is an array over the nodes that this rank owns."""
 
-    def __init__(self, domain: Domain, function_space: Any, petsc_comm: parallel.Comm) -> None:
-        comm = domain.mesh.comm
+    def __init__(self, domain: Domain, function_space: Any) -> None:
+        comm = domain.comm
         self._domain, self._function_space = domain, function_space
         index_map = function_space.dofmap.index_map
         keys = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
@@ -51,7 +51,7 @@ class Numbering:
         self.points: Floats = np.ascontiguousarray(points[first_dofs[owned]].T)
         self._buffer = np.zeros(len(keys))
         self._ghosted = PETSc.Vec().createGhostWithArray(
-            self._ghost_numbers, self._buffer, size=(self.size, self.total), comm=petsc_comm
+            self._ghost_numbers, self._buffer, size=(self.size, self.total), comm=comm
         )
 
     def cell_dofs(self) -> Integers:
@@ -94,4 +94,4 @@ class Numbering:
         for corner in range(width):
             np.minimum.at(least, cell_dofs[:, corner], self._domain._cell_keys * width + corner)
         own = self.first + np.arange(self.size)
-        return lookup(self._domain.mesh.comm, self.number_of_dof(), least, own)
+        return lookup(self._domain.comm, self.number_of_dof(), least, own)

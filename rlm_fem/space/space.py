@@ -9,12 +9,11 @@ import math
 from functools import cached_property
 from typing import Any
 
-from mpi4py import MPI
-
+import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
-from rlm_fem.base import checks, compat, memory, parallel
+from rlm_fem.base import checks, compat, lifetimes, memory, parallel
 from rlm_fem.base.arrays import Floats, Mask
 from rlm_fem.base.errors import InputError
 from rlm_fem.mesh import reference
@@ -26,28 +25,31 @@ from rlm_fem.space.numbering import Numbering
 from rlm_fem.space.quadrature import AtGaussPoints, AtNodes
 from rlm_fem.space.vectors import Vectors
 
+_SPACES: lifetimes.Shared["Space"] = lifetimes.Shared()
+
+
+def space_on(domain: Domain, degree: int, mass: str) -> "Space":
+    """Simulations on one domain share a space, with its memory and communicators. Collective."""
+    # PETSc frees dropped parallel objects only on request.
+    PETSc.garbage_cleanup(domain.comm)
+    key = id(domain), domain._node_checksum(), _element_choice(domain._cell_type, degree, mass)
+    return _SPACES.get(domain.comm, key, lambda: Space(domain, degree, mass))
+
 
 class Space:
     """Construction and all methods but `pair` are collective."""
 
     def __init__(self, domain: Domain, degree: int, mass: str) -> None:
-        self.domain, self.comm = domain, parallel.private_copy(domain.mesh.comm, self)
+        self.domain, self.comm = domain, domain.comm
         self.degree, self.lumped = _element_choice(domain._cell_type, degree, mass)
         self.dimension: int = domain.mesh.topology.dim
         self._require_memory()
-        # PETSc frees dropped parallel objects only on request, and only on a living communicator.
-        spans_world = MPI.Comm.Compare(self.comm, MPI.COMM_WORLD) in (MPI.IDENT, MPI.CONGRUENT)
-        self.petsc_comm = MPI.COMM_WORLD if spans_world else domain.mesh.comm
-        PETSc.garbage_cleanup(self.petsc_comm)
-
         self.function_space = compat.function_space(domain.mesh, self.degree)
-        self.numbering = numbering = Numbering(domain, self.function_space, self.petsc_comm)
+        self.numbering = numbering = Numbering(domain, self.function_space)
         self.size = numbering.size
         with parallel.failing_together(self.comm):
             self.vectors = Vectors(self.size)
-        self.assembler = Assembler(
-            domain, self.function_space, self.degree, numbering, self.petsc_comm
-        )
+        self.assembler = Assembler(domain, self.function_space, self.degree, numbering, self.comm)
         self.node_volumes = self.assembler.node_volumes()
         (self.volume,) = parallel.total(self.comm, [self.node_volumes.sum()])
         # Matrices count volume in mean node volumes, which keeps PETSc's thresholds free of units.
@@ -68,6 +70,16 @@ class Space:
             self._mass = matrices.Multiplier(self.assembler.mass())
             self._mass.matrix.scale(1 / self.unit_volume)
         self.laplacian = self.laplacian_without()
+
+    def new_function(self, name: str) -> Any:
+        """A copy shares its original's communicators, where a new Function would take two."""
+        function = self._blank_function.copy()
+        function.name = name
+        return function
+
+    @cached_property
+    def _blank_function(self) -> Any:
+        return dolfinx.fem.Function(self.function_space)
 
     def pair(self, load: Floats, field: Floats) -> float:
         """This rank's share of the load's value on the field."""

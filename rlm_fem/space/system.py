@@ -118,7 +118,7 @@ class System:
         def apply(change: Floats) -> Floats:
             return change - self.solve(operator, reaction(change), accuracy=self.accuracy / 10)
 
-        matrix = krylov.shell_matrix(apply, self.space.size, self.space.petsc_comm)
+        matrix = krylov.shell_matrix(apply, self.space.size, self.space.comm)
         solver = krylov.Krylov(matrix, {"ksp_type": "gmres", "pc_type": "none"})
         try:
             return solver.solve(start, self.accuracy)

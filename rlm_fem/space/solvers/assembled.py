@@ -24,9 +24,9 @@ class Assembled:
         capacity: int,
     ) -> None:
         self._equations, self._overrides, self._factor = equations, overrides, factor
-        self.factorisations = Recent(capacity)
-        self._passing = Recent(1)
         space = equations.space
+        self.factorisations = Recent(space.comm, capacity)
+        self._passing = Recent(space.comm, 1)
         pivots = isinstance(equations, MixedBlocks) and (
             equations.fixed_phi.active or equations.fixed_mu.active
         )

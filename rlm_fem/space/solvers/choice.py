@@ -32,7 +32,7 @@ class Solvers:
         petsc_options: Any,
         fixed_step: bool,
     ) -> None:
-        options = checked_options(petsc_options, space.petsc_comm)
+        options = checked_options(petsc_options, space.comm)
         self.overridden = bool(options)
         self._space, self._diffusive = space, diffusive
         self._solves_a_set_up = 2000 if fixed_step else 50

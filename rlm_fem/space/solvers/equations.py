@@ -79,7 +79,7 @@ class OneBlock:
         rows = constant * space.mass_rows() + linear * matrices.own_rows(space.stiffness)
         if self.diffusive:
             rows = rows + quadratic * self._squared_stiffness
-        matrix = matrices.from_own_rows(rows, space.petsc_comm)
+        matrix = matrices.from_own_rows(rows, space.comm)
         if self.fixed.active:
             held = space.numbering.first + np.flatnonzero(self.fixed.mask)
             matrix.zeroRowsColumns(held.astype(PETSc.IntType))
@@ -91,7 +91,7 @@ class OneBlock:
         """K M^-1 K."""
         space = self.space
         rows = matrices.scale_rows(matrices.own_rows(space.stiffness), 1 / space.mass_diagonal)
-        scaled = matrices.from_own_rows(rows, space.petsc_comm)
+        scaled = matrices.from_own_rows(rows, space.comm)
         product = space.stiffness.matMult(scaled)
         rows = matrices.own_rows(product)
         product.destroy()
@@ -144,7 +144,7 @@ class MixedBlocks:
         rows = matrices.scale_rows(rows, ~self._replaced) + matrices.scale_rows(
             held, self._replaced
         )
-        return matrices.from_own_rows(rows, space.petsc_comm)
+        return matrices.from_own_rows(rows, space.comm)
 
     def apply(self, operator: Operator, x: Floats) -> Floats:
         """The matrix times x, without assembling it."""

@@ -13,6 +13,7 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError, SolveError, StepError
 
@@ -30,7 +31,8 @@ def _free_while_python_lives() -> None:
     for solver in list(_LIVING):
         vars(solver).clear()
     if not (MPI.Is_finalized() or PETSc.Sys.isFinalized()):
-        PETSc.garbage_cleanup(MPI.COMM_WORLD)
+        for comm in parallel.all_private():
+            PETSc.garbage_cleanup(comm)
 
 
 class Krylov:

@@ -27,7 +27,7 @@ class Multigrid:
 
     def __init__(self, equations: OneBlock | MixedBlocks, overrides: Mapping[str, Any]) -> None:
         self._equations, self._overrides = equations, overrides
-        self._outer, self._inner = Recent(1), Recent(4)
+        self._outer, self._inner = (Recent(equations.space.comm, count) for count in (1, 4))
         #: The most outer iterations that any solve took.
         self.most_iterations = 0
 
@@ -60,7 +60,7 @@ class Multigrid:
             for length, fixed in ((a, equations.fixed_mu), (b, equations.fixed_phi))
         )
         return Krylov(
-            shell_matrix(partial(equations.apply, operator), 2 * space.size, space.petsc_comm),
+            shell_matrix(partial(equations.apply, operator), 2 * space.size, space.comm),
             {"ksp_type": "fgmres", "ksp_gmres_restart": 100, "ksp_max_it": 1000},
             self._overrides,
             partial(_invert_split_system, equations, first, second, b / a),
