@@ -48,12 +48,13 @@ class Simulation:
         mass: str = "auto",
         solver: str = "auto",
         petsc_options: Mapping[str, Any] | None = None,
+        max_dt: float | None = None,
     ) -> None:
-        """A given `dt` is a fixed step. Without it the step adapts to `tolerance`."""
+        """`dt` is a fixed step. Without it the step adapts to `tolerance`, up to `max_dt`."""
         began = perf_counter()
         scheme = RLMPC() if scheme is None else scheme
         settings = engine.Settings(
-            model, scheme, dt, tolerance, degree, mass, solver, petsc_options
+            model, scheme, dt, tolerance, degree, mass, solver, petsc_options, max_dt
         )
         domain = as_domain(domain)
         self._adopt(engine.start(domain, settings, initial), began - domain._seconds_to_build)

@@ -59,7 +59,6 @@ def test_stiff_potentials_coarsen(potential, initial, spread):
     assert min(lowest) > (0.9 if isinstance(potential, rlm.LennardJones) else -0.05)
 
 
-@pytest.mark.filterwarnings("ignore:At t =")
 @pytest.mark.parametrize("dt", [5, 100, 1e4])
 @pytest.mark.parametrize("method", ["cn", "bdf2"])
 def test_large_fixed_steps_stay_bounded_with_the_stabiliser(method, dt):
@@ -112,6 +111,7 @@ def test_si_units_give_the_same_scaled_answer(mass, kind):
     "name, value",
     [("allen_cahn", 1), ("allen_cahn", 0), ("cahn_hilliard", 0.8), ("conserved", 0.8)],
 )
+@pytest.mark.filterwarnings("ignore:The initial state is 0 everywhere")
 def test_a_start_at_equilibrium_ends_at_once(name, value, mass):
     sim = small(name, initial=value, mass=mass)
     assert len(run(sim, 1e6).time) <= 10
@@ -161,6 +161,10 @@ def test_no_root_names_the_least_alpha_and_keeps_the_state():
         attempt(0.999 * least).step()
     with pytest.warns(UserWarning, match="strayed"), pytest.raises(rlm.StepError, match="strayed"):
         attempt(least).step()
+    assert 'Use alpha="auto"' in str(error.value)
+    assert run(
+        rlm.Simulation(sim.domain, model("allen_cahn"), initial=1.3, dt=4), 40
+    ).q == pytest.approx(1, abs=1e-3)
 
 
 def test_an_automatic_alpha_keeps_a_root_where_the_energy_starts_at_zero():
@@ -193,6 +197,7 @@ def test_a_field_that_turns_non_finite_is_a_step_error():
 def test_a_coarse_mesh_is_named_with_a_size_that_would_do():
     with pytest.warns(UserWarning, match="too coarse.*cell size of 0.01 or less"):
         rlm.Simulation(rlm.box((1, 1), 16), model(epsilon=0.01), initial=WAVE)
+    rlm.Simulation(rlm.box((1, 1), 100), model(epsilon=0.01), initial=WAVE)
 
 
 @given(st.floats(0.01, 0.4), st.floats(0.03, 0.5), st.floats(0.1, 1))

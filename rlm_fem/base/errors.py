@@ -13,5 +13,9 @@ class SolveError(StepError):
     """The linear solver failed, which a smaller step seldom cures."""
 
 
+class NonFiniteError(StepError):
+    """A field overflowed, or left the range where the energy is defined."""
+
+
 class OutputError(InputError, OSError):
     """Results could not be written. What was written before is intact."""

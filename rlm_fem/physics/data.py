@@ -10,6 +10,7 @@ from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
 from rlm_fem.physics import expressions
+from rlm_fem.physics.events import Events
 
 Given = float | str | Callable[..., Any]
 
@@ -22,9 +23,11 @@ class Data:
         variables = "xyzt" if timed else "xyz"
         self._function: Callable[..., Any]
         self.varies_in_time = timed and callable(given)
+        self.events: Events | None = None
         if isinstance(given, str):
             formula = expressions.parse(given, variables)
             self.varies_in_time = any(symbol.name == "t" for symbol in formula.free_symbols)
+            self.events = Events(formula) if self.varies_in_time else None
             self._function = lambda x, t=0.0: expressions.evaluate(
                 formula, x=x[0], y=x[1], z=x[2], t=t
             )

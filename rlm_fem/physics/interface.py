@@ -1,6 +1,7 @@
 """What a potential implies for the interface between its phases."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,19 +10,44 @@ import numpy as np
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
-from rlm_fem.physics.expressions import Larger
+from rlm_fem.physics import logarithms
+from rlm_fem.physics.expressions import Larger, evaluate
+from rlm_fem.physics.logarithms import Entropy
 from rlm_fem.physics.potentials import PHI, Potential
 
 _SAMPLES = 4001
+#: Below this share of its largest initial value, a typed u ln u is continued.
+_TYPED_SIGMA = 1e-7
 
 
 @dataclass(frozen=True)
 class Interface:
     """`around` is a range of phi near which to look, for potentials that name none."""
 
-    potential: Potential
+    given: Potential
     kappa: float
     around: tuple[float, float] = (-1.0, 1.0)
+
+    @cached_property
+    def potential(self) -> Potential:
+        """The one that the run uses."""
+
+        def sigma_for(u: Any) -> float:
+            return _TYPED_SIGMA * min(1.0, evaluate(u, phi=self.around).max())
+
+        return self.given._with_formula(logarithms.continued(self.given._formula, sigma_for))
+
+    @cached_property
+    def phases_if_any(self) -> tuple[float, float] | None:
+        try:
+            return self.phases
+        except InputError:
+            return None
+
+    def exact_phases(self) -> tuple[float, float] | None:
+        """To 1e-10, without the continuation of logarithms."""
+        formula = self.potential._formula.replace(Entropy, lambda u, _: Entropy(u, 1e-13))
+        return Interface(self.given._with_formula(formula), self.kappa, self.around).phases_if_any
 
     @cached_property
     def length(self) -> float:
@@ -33,13 +59,11 @@ class Interface:
     def phases(self) -> tuple[float, float]:
         """The two values of phi that share a tangent of F."""
         phi = self._samples
-        ends = _widest_gap_in_lower_hull(phi, self.potential(phi))
         with np.errstate(all="ignore"):
-            for _ in range(50):
+            ends = _widest_gap_in_lower_hull(phi, self.potential(phi))
+            for _ in range(8):
                 chord = np.diff(self.potential(ends)) / np.diff(ends)
-                excess = self.potential(ends, derivative=1) - chord
-                change = excess / self.potential(ends, derivative=2)
-                ends = ends - change
+                change = ends - (ends := self._where_the_slope_is(chord, ends))
         width = ends[1] - ends[0]
         if not (width > 0 and np.abs(change).max() < 1e-9 * width and self.length < math.inf):
             raise InputError(
@@ -62,12 +86,28 @@ class Interface:
         """The wall energy that gives this angle, measured inside the phase of higher phi."""
         return _Wall(*self.phases, self.tension * math.cos(math.radians(degrees)))
 
+    def steepest(self, reservoirs: Sequence[float] = ()) -> float:
+        """The largest F'' in the phases, and where F' has the reservoirs' values of mu."""
+        phi, slopes = self._samples, self.potential(self._samples, derivative=1)
+        places = [phi[:-1][np.diff(slopes > mu)] for mu in reservoirs]
+        places.append(np.array(self.phases_if_any or []))
+        return self.potential(np.concatenate(places), derivative=2).max(initial=0.0)
+
+    def _where_the_slope_is(self, slope: Floats, phi: Floats) -> Floats:
+        for _ in range(30):
+            change = (self.potential(phi, derivative=1) - slope) / self.potential(phi, derivative=2)
+            phi = phi - change
+            if not np.abs(change).max() > 1e-15 * np.ptp(phi):
+                break
+        return phi
+
     @cached_property
     def _samples(self) -> Floats:
         low, high = self.around
         margin = 2 * max(abs(low), abs(high), 0.5)
         phi = np.linspace(*(self.potential._span or (low - margin, high + margin)), _SAMPLES)
-        return phi[np.isfinite(self.potential(phi) + self.potential(phi, derivative=2))]
+        exact = evaluate(logarithms.exact(self.potential._formula), phi=phi)
+        return phi[np.isfinite(exact + self.potential(phi, derivative=2))]
 
 
 class _Wall(Potential, abstract=True):

@@ -10,8 +10,8 @@ import sympy
 from rlm_fem.base import checks
 from rlm_fem.base.errors import InputError
 from rlm_fem.base.settings import Configurable
-from rlm_fem.physics import expressions
-from rlm_fem.physics.expressions import Larger
+from rlm_fem.physics import expressions, logarithms
+from rlm_fem.physics.logarithms import Entropy
 
 PHI = sympy.Symbol("phi")
 
@@ -37,9 +37,15 @@ class Potential(Configurable):
         return expressions.evaluate(self._derivatives[derivative], phi=phi) + np.zeros_like(phi)
 
     @cached_property
-    def _derivatives(self) -> tuple[Any, Any, Any]:
+    def _derivatives(self) -> tuple[Any, ...]:
         slope = self._formula.diff(PHI)
-        return self._formula, slope, slope.diff(PHI)
+        return tuple(map(logarithms.spelt_out, (self._formula, slope, slope.diff(PHI))))
+
+    def _with_formula(self, formula: Any) -> "Potential":
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), _formula=formula)
+        vars(changed).pop("_derivatives", None)
+        return changed
 
 
 class DoubleWell(Potential):
@@ -58,42 +64,31 @@ class FloryHuggins(Potential):
     """F = phi ln phi + (1 - phi) ln(1 - phi) + chi phi (1 - phi).
 
     Within sigma of 0 and 1 a parabola continues each logarithm, so F exists for every phi.
+    "auto" is 0.01, or less where that would come near the phases.
     """
 
     _span = (-0.1, 1.1)
 
-    def __init__(self, chi: float, *, sigma: float = 0.01) -> None:
-        self.chi, self.sigma = checks.finite("chi", chi), checks.positive("sigma", sigma)
+    def __init__(self, chi: float, *, sigma: float | str = "auto") -> None:
+        self.chi = checks.finite("chi", chi)
+        given = checks.auto_or_non_negative("sigma", sigma)
+        self.sigma = _sigma_for(self.chi) if given is None else checks.positive("sigma", given)
+        self._arguments["sigma"] = self.sigma
         if self.sigma >= 0.5:
             raise InputError(f"sigma must be less than 0.5, got {sigma!r}.")
-        mixing = _Entropy(PHI, self.sigma) + _Entropy(1 - PHI, self.sigma)
+        mixing = Entropy(PHI, self.sigma) + Entropy(1 - PHI, self.sigma)
         self._formula = mixing + self.chi * PHI * (1 - PHI)
 
-    @cached_property
-    def _derivatives(self) -> tuple[Any, Any, Any]:
-        # Differentiating the spelt-out forms would leave terms that only cancel.
-        first, second, third = (self._formula.diff(PHI, order).doit() for order in range(3))
-        return first, second, third
 
-
-class _Entropy(sympy.Function):
-    """u ln u, continued below sigma by a parabola."""
-
-    def doit(self, **hints: Any) -> Any:
-        u, sigma = self.args
-        return u * sympy.log(Larger(u, sigma)) + (Larger(-u, -sigma) ** 2 - sigma**2) / (2 * sigma)
-
-    def fdiff(self, argindex: int = 1) -> Any:
-        return _EntropySlope(*self.args)
-
-
-class _EntropySlope(sympy.Function):
-    def doit(self, **hints: Any) -> Any:
-        u, sigma = self.args
-        return sympy.log(Larger(u, sigma)) - Larger(-u, -sigma) / sigma
-
-    def fdiff(self, argindex: int = 1) -> Any:
-        return 1 / Larger(*self.args)
+def _sigma_for(chi: float) -> float:
+    """Half the dilute phase, down to where the parabola holds both phases within 2e-4 of pure."""
+    if chi <= 3:
+        return 0.01
+    dilute = 0.0
+    for _ in range(30):
+        ratio = math.exp(-chi * (1 - 2 * dilute))
+        dilute = ratio / (1 + ratio)
+    return min(0.01, float(f"{max(dilute / 2, 2e-4 / chi):.2g}"))
 
 
 class LennardJones(Potential):

@@ -16,6 +16,7 @@ from rlm_fem.output.history import Log
 from rlm_fem.physics import initial as initial_states
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.models import Model
+from rlm_fem.running import advice
 from rlm_fem.schemes.adaptive import AdaptiveSteps
 from rlm_fem.schemes.fixed import FixedSteps
 from rlm_fem.schemes.scheme import Scheme
@@ -25,8 +26,6 @@ from rlm_fem.space.space import Space, space_on
 from rlm_fem.space.system import System
 
 DEFAULT_TOLERANCE = 1e-5
-# On coarser meshes an interface sticks to the nodes.
-_COARSEST_SPACING = 1.5
 
 
 @dataclass
@@ -41,6 +40,7 @@ class Settings:
     mass: str
     solver: str
     petsc_options: Mapping[str, Any] | None
+    max_dt: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
@@ -54,6 +54,10 @@ class Settings:
             self.dt = checks.positive("dt", self.dt)
         else:
             raise InputError("Give dt for fixed steps or tolerance for adaptive ones, not both.")
+        if self.max_dt is not None:
+            self.max_dt = checks.positive("max_dt", self.max_dt)
+            if self.dt is not None:
+                raise InputError("max_dt limits adaptive steps, and dt fixes the step. Keep one.")
         self.solver = checks.choice("solver", self.solver, System.SOLVERS)
 
     def space_on(self, domain: Domain) -> Space:
@@ -104,10 +108,11 @@ def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
     )
     phi = np.where(system.fixed_phi.mask, system.fixed_phi.values, phi)
     state = settings.scheme._start(system, phi)
-    _warn_if_coarse(space, system.interface)
+    advice.check(system, state)
     control: FixedSteps | AdaptiveSteps
     if settings.tolerance is not None:
         control = AdaptiveSteps(settings.tolerance, state.survey.low, state.survey.high)
+        control.max_dt = settings.max_dt
     else:
         assert settings.dt is not None
         control = FixedSteps(settings.dt)
@@ -143,14 +148,3 @@ def _field_of_function(space: Space, function: Any) -> Floats:
             "The initial Function holds NaN or infinity, or its mesh does not cover the domain."
         )
     return phi
-
-
-def _warn_if_coarse(space: Space, interface: Interface) -> None:
-    spacing = space.widest_spacing()
-    if spacing > _COARSEST_SPACING * interface.length:
-        parallel.warn(
-            space.comm,
-            f"The mesh is too coarse for the interface: its nodes are {spacing:.3g} apart, and "
-            f"the interface length is {interface.length:.3g}. Interfaces may stick to the mesh. "
-            f"Use a cell size of {interface.length * space.degree:.3g} or less.",
-        )

@@ -48,7 +48,7 @@ class Loop:
         self._began = self._checkpointed = self._logged = perf_counter()
         self._looked, self._next_look = (self._began, engine.state.steps), engine.state.steps + 1
         if isinstance(engine.control, AdaptiveSteps):
-            engine.control.horizon = self._plan.until
+            engine.control.aim_at(self._plan.until, engine.state)
         with self._signals, contextlib.ExitStack() as stack:
             if recorder:
                 with self._in_output:

@@ -22,7 +22,7 @@ from rlm_fem.schemes.state import Memory, State
 from rlm_fem.schemes.watch import Watch
 from rlm_fem.space.system import System
 
-_NUMBERS = ("time", "steps", "dt", "older_dt", "stabilization", "share")
+_NUMBERS = ("time", "steps", "dt", "older_dt", "stabilization", "share", "source_time")
 _FIELDS = ("phi", "change", "older_change")
 
 
@@ -125,7 +125,7 @@ def _state(system: System, checkpoint: Checkpoint) -> State:
     fields = {name: on_nodes(name) for name in _FIELDS}
     force = system.energy.gradient_force(fields["phi"])
     return State(
-        **checkpoint.header["state"],
+        **{"source_time": checkpoint.header["state"]["time"]} | checkpoint.header["state"],
         **fields,
         memory=Memory(**stored | {"fields": remembered, "at_points": at_points}),
         gradient_force=force,

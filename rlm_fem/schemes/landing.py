@@ -12,7 +12,18 @@ _SHORTEST_BORROWER = 1 / 4
 class Stride(NamedTuple):
     time: float
     dt: float
+    #: A step size near dt that recurs, and is therefore worth a factorisation.
     usual_dt: float
+    #: Whether a source switches at the step's end.
+    at_a_switch: bool = False
+
+
+def just_before(time: float) -> float:
+    return time - 8 * math.ulp(time)
+
+
+def just_after(time: float) -> float:
+    return time + 8 * math.ulp(time)
 
 
 def towards(state: State, target: float, dt: float, full_time: float) -> Stride:

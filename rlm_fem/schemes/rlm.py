@@ -98,8 +98,8 @@ class RLM(Scheme, abstract=True):
         if move is None:
             raise StepError(
                 f"The quadratic for q has no real root with alpha = {old.alpha:g}. This step "
-                f"needs alpha >= {equation.least_alpha(old.q) * (1 + 1e-5):.6g}. "
-                'Raise alpha or use alpha="auto".'
+                f"needs alpha >= {equation.least_alpha(old.q) * (1 + 1e-5):.6g}, and "
+                'far more to hold q near 1. Use alpha="auto".'
             )
         return move
 

@@ -7,13 +7,17 @@ import numpy as np
 
 from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
-from rlm_fem.base.errors import InputError, StepError
+from rlm_fem.base.errors import InputError, NonFiniteError
 from rlm_fem.base.settings import Configurable
 from rlm_fem.schemes import reservoirs, stability
+from rlm_fem.schemes.landing import Stride
 from rlm_fem.schemes.state import Memory, State
 from rlm_fem.schemes.stencils import METHODS
 from rlm_fem.schemes.step import Step
 from rlm_fem.space.system import System
+
+# A typed logarithm may start at exactly 0, where it is continued, but not below.
+_INWARDS = np.array([1e-12, -1e-12])
 
 
 class Scheme(Configurable, abstract=True):
@@ -40,7 +44,10 @@ class Scheme(Configurable, abstract=True):
     def _start(self, system: System, phi: Floats) -> State:
         force = system.energy.gradient_force(phi)
         survey = system.energy.survey(phi, force)
-        if not math.isfinite(survey.energy + survey.scale):
+        ends = system.model.potential(
+            np.array([survey.low, survey.high]) + _INWARDS * (survey.high - survey.low)
+        )
+        if not math.isfinite(survey.energy + survey.scale + ends.sum()):
             raise InputError(
                 f"The initial state runs from {survey.low:g} to {survey.high:g}, and "
                 f"{system.model.potential!r} is not defined on all of that. {_domain(system)}"
@@ -52,16 +59,16 @@ class Scheme(Configurable, abstract=True):
         state = State(0.0, 0, phi, rest, rest, 0.0, 0.0, 0.0, 0.0, memory, force, survey)
         return state._replace(memory=self._begin(system, state))
 
-    def _advance(
-        self, system: System, state: State, time: float, dt: float, usual_dt: float
-    ) -> State:
-        """The state at `time`, which is dt later. Collective."""
-        method, stabilization = self._method, self._stabilization
-        if stabilization is None:
-            stabilization = stability.automatic_stabilization(system, method, state, usual_dt)
-        change, memory = self._solve(
-            Step(system, state, method, dt, usual_dt, stabilization, self._implicit_curvature)
-        )
+    def _stabilization_for(self, system: System, state: State, dt: float) -> float:
+        if self._stabilization is None:
+            return stability.automatic_stabilization(system, self._method, state, dt)
+        return self._stabilization
+
+    def _advance(self, system: System, state: State, stride: Stride, stabilization: float) -> State:
+        """Collective."""
+        method, (time, dt, *_) = self._method, stride
+        step = Step(system, state, method, stride, stabilization, self._implicit_curvature)
+        change, memory = self._solve(step)
         phi = system.combine((1.0, state.phi), (1.0, change))
         force = system.energy.gradient_force(phi)
         survey = system.energy.survey(phi, force)
@@ -82,12 +89,13 @@ class Scheme(Configurable, abstract=True):
             memory=memory,
             gradient_force=force,
             survey=survey,
+            source_time=step.source_time,
         )
 
 
 def require_finite(system: System, value: float) -> None:
     if not math.isfinite(value):
-        raise StepError(
+        raise NonFiniteError(
             f"phi turned non-finite, or left the range where {system.model.potential!r} is defined."
         )
 

@@ -36,6 +36,21 @@ def automatic_stabilization(system: System, method: Method, state: State, dt: fl
     needed = method.stabiliser * curvature
     if needed <= state.stabilization <= _LARGEST_SURPLUS * needed:
         return state.stabilization
-    unit = _OFFSET * method.stabiliser * (system.model.kappa / system.interface.length**2 or 1.0)
-    rung = math.ceil(_RUNGS_A_DOUBLING * math.log2(needed / unit))
+    return _on_the_ladder(system, method, needed)
+
+
+def raised(system: System, method: Method, stabilization: float, curvature: float | None) -> float:
+    """The stabiliser to try next. An overshoot exaggerates the curvature, so it rises by stages."""
+    most = max(2 * stabilization, _unit(system, method))
+    needed = most if curvature is None else method.stabiliser * curvature
+    return _on_the_ladder(system, method, needed if stabilization < needed < most else most)
+
+
+def _unit(system: System, method: Method) -> float:
+    return _OFFSET * method.stabiliser * (system.model.kappa / system.interface.length**2 or 1.0)
+
+
+def _on_the_ladder(system: System, method: Method, needed: float) -> float:
+    unit = _unit(system, method)
+    rung = math.ceil(_RUNGS_A_DOUBLING * math.log2(needed / unit) - 1e-9)
     return unit * 2 ** (rung / _RUNGS_A_DOUBLING)

@@ -40,6 +40,12 @@ class State(NamedTuple):
     #: These two follow from phi: the load of -kappa Laplace(phi), and phi's global figures.
     gradient_force: Floats
     survey: Survey
+    #: The time at which the last step took the source.
+    source_time: float = 0.0
+
+    def afresh(self) -> "State":
+        """The next step extrapolates nothing, as the first does."""
+        return self._replace(dt=0.0, older_dt=0.0)
 
     @property
     def scheme_energy(self) -> float:

@@ -6,6 +6,7 @@ change(factor) = predict(guess) + (factor - guess) response()
 from dataclasses import dataclass
 
 from rlm_fem.base.arrays import Floats
+from rlm_fem.schemes.landing import Stride, just_before
 from rlm_fem.schemes.state import State
 from rlm_fem.schemes.stencils import Method
 from rlm_fem.space.solvers.equations import Operator
@@ -20,9 +21,7 @@ class Step:
     system: System
     state: State
     method: Method
-    dt: float
-    #: A step size near dt that recurs, and is therefore worth a factorisation.
-    usual_dt: float
+    stride: Stride
     stabilization: float
     #: This much of F'' moves from the explicit `force` into the matrix.
     implicit_curvature: float = 0.0
@@ -31,9 +30,13 @@ class Step:
 
     def __post_init__(self) -> None:
         system, state = self.system, self.state
+        self.dt = self.stride.dt
         self.ratio = self.dt / state.dt if self.dt < _LARGEST_RATIO * state.dt else 0.0
         self.stencil = self.method.stencil(self.ratio)
         self.implicit = self.stencil.implicit
+        self.source_time = state.time + self.implicit * self.dt
+        if self.stride.at_a_switch:
+            self.source_time = min(self.source_time, just_before(self.stride.time))
         self._ahead = self.ahead or (self.stencil.ahead, state.change)
         self.extrapolated = system.combine((1.0, state.phi), self._ahead)
         #: The load of F' at the extrapolated phi.
@@ -45,7 +48,7 @@ class Step:
             tau=mobility * self.dt / self.stencil.lead,
             kappa=self.implicit * system.model.kappa,
             shift=self.implicit * (self.stabilization + self.implicit_curvature),
-            usual_tau=mobility * self.usual_dt / self.method.stencil(1.0).lead,
+            usual_tau=mobility * self.stride.usual_dt / self.method.stencil(1.0).lead,
         )
 
     def predict(self, factor: float, force: Floats | None = None) -> Floats:
@@ -56,7 +59,7 @@ class Step:
             self._explicit_part(factor, self.force if force is None else force),
             accuracy=system.accuracy,
             drift=system.combine((drift, state.change)) if drift else None,
-            time=state.time + self.implicit * self.dt,
+            time=self.source_time,
         )
 
     def response(self, use: float = 1.0, force: Floats | None = None) -> Floats:

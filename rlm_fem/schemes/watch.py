@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from rlm_fem.base import parallel
 from rlm_fem.base.errors import StepError
-from rlm_fem.schemes import stability
+from rlm_fem.schemes import runaway, stability
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.schemes.state import State
 from rlm_fem.space.system import System
@@ -13,6 +13,9 @@ from rlm_fem.space.system import System
 # Levels at which to warn and to stop. A climb counts against the energy that is in play.
 _CLIMB = (1e-3, 1e-1)
 _STRAY_OF_Q = (0.05, 0.5)
+_CLIMB_WORTH_A_RETRY = 1e-6
+#: A field overshoots its phases, so advice allows for this much more F'' than they have.
+_OVERSHOOT = 1.3
 
 
 def unexplained_rise(system: System, old: State, new: State) -> float:
@@ -22,7 +25,10 @@ def unexplained_rise(system: System, old: State, new: State) -> float:
     potential_change = new.survey.potential_energy - old.survey.potential_energy
     rise -= abs((new.memory.multiplier - 1) * potential_change)
     if system.driven and rise > 0:
-        powers = [system.power(state.mu_load(system), state.time) for state in (old, new)]
+        before, after = old.mu_load(system), new.mu_load(system)
+        # BDF2 feeds in a running mean of the source, so its last value counts too.
+        pairs = (before, old.source_time), (before, new.source_time), (after, new.source_time)
+        powers = [system.power(*pair) for pair in pairs]
         rise -= new.dt * (max(powers) + 0.1 * max(map(abs, powers)))
         rise -= 1.1 * abs(system.boundary_work(new.change))
     return rise
@@ -40,15 +46,18 @@ class Watch:
     climb: float = 0.0
     warned: bool = False
 
+    def overlooks(self, old: State, rise: float) -> bool:
+        return self.climb + rise <= _CLIMB_WORTH_A_RETRY * self._in_play_at(old)
+
+    def _in_play_at(self, state: State) -> float:
+        survey, released = state.survey, self.first_energy - state.survey.energy
+        return max(self.in_play, survey.gradient_energy, released, 1e6 * survey.round_off)
+
     def check(self, system: System, scheme: Scheme, old: State, new: State, rise: float) -> None:
         """Warns once, and raises StepError before the new state is garbage."""
-        survey = old.survey
+        runaway.check(system, old, new)
         if self.climb == 0:
-            released = self.first_energy - survey.energy
-            self.in_play = max(
-                self.in_play, survey.gradient_energy, released, 1e6 * survey.round_off
-            )
-            self.curvature = survey.curvature
+            self.in_play, self.curvature = self._in_play_at(old), old.survey.curvature
         climb = max(0.0, self.climb + rise)
         stray = abs(new.memory.multiplier - 1)
         if climb > _CLIMB[0] * self.in_play or stray > _STRAY_OF_Q[0]:
@@ -65,22 +74,28 @@ class Watch:
         self.climb = climb
 
     def remedy(self, system: System, scheme: Scheme, dt: float, stabilization: float) -> str:
-        limit = stability.stable_dt(system, scheme._method, self.curvature, stabilization)
+        """Advice that holds to the end of the run, when the field has reached its phases."""
+        if scheme._stabilization is None:
+            return "Omit dt, so that the step adapts."
+        method, ahead = scheme._method, system.interface.steepest(system.reservoir_range)
+        # At a reservoir too much stabiliser rings, so the field's own overshoot must not count.
+        steepest = ahead if system.reservoir_range and ahead else max(ahead, self.curvature)
+        curvature = _OVERSHOOT * steepest
+        limit = stability.stable_dt(system, method, curvature, stabilization)
         if limit == 0:
-            return 'fixed_mu needs a stabiliser at any dt. Use stabilization="auto".'
-        if dt > limit:
+            needed = -_rounded_down(-method.stabiliser * curvature)
             return (
-                f"dt = {dt:g} is above this scheme's stability limit of {limit:.3g}. Use "
-                f'dt = {_rounded_down(0.9 * limit):g} or stabilization="auto", or omit dt.'
+                f"fixed_mu needs a stabiliser above {method.stabiliser * steepest:.2g} at any dt. "
+                f'Use stabilization = {needed:g} or "auto".'
             )
-        plain = stability.stable_dt(system, scheme._method, self.curvature, 0.0) or dt
-        smaller = _rounded_down(min(dt / 4, 0.9 * plain))
+        if dt <= limit:
+            return f'dt = {dt:g} cannot follow the solution. Use stabilization="auto", or omit dt.'
         return (
-            f"dt = {dt:g} may be too large to follow the solution. Use dt = {smaller:g}, or "
-            "adaptive steps with a small tolerance."
+            f"dt = {dt:g} is above this scheme's stability limit of {limit:.3g}. Use "
+            f'dt = {_rounded_down(0.9 * limit):g} or stabilization="auto", or omit dt.'
         )
 
 
 def _rounded_down(value: float) -> float:
-    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    unit = 10.0 ** (math.floor(math.log10(abs(value))) - 1)
     return math.floor(value / unit) * unit

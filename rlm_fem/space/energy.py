@@ -50,7 +50,7 @@ class Energy:
     def __init__(self, space: Space, model: Model, interface: Interface) -> None:
         self._space, self._kappa = space, model.kappa
         with parallel.failing_together(space.comm):
-            self.bulk = Term(space.quadrature, Density(model.potential))
+            self.bulk = Term(space.quadrature, Density(interface.potential))
             densities = [Density(interface.wall(angle)) for angle in model._angles.values()]
         self._walls = [
             (self._wall(name), density)

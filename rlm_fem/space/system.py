@@ -15,6 +15,7 @@ from rlm_fem.physics.models import Model
 from rlm_fem.space.chemical import ChemicalPotential
 from rlm_fem.space.constraints import Constraint
 from rlm_fem.space.energy import Energy
+from rlm_fem.space.forcing import Source
 from rlm_fem.space.solvers import krylov
 from rlm_fem.space.solvers.choice import Solvers
 from rlm_fem.space.solvers.equations import Operator
@@ -42,6 +43,12 @@ class System:
         self.energy = Energy(space, model, interface)
         self.fixed_phi = Constraint(space, model._fixed_phi)
         self._fixed_mu = Constraint(space, model._fixed_mu)
+        held = self._fixed_mu.values[self._fixed_mu.mask]
+        ends = parallel.largest(
+            space.comm, [(sign * held).max(initial=-math.inf) for sign in (-1, 1)]
+        )
+        #: The least and the largest fixed mu, if there is any.
+        self.reservoir_range = [-ends[0], ends[1]] if self._fixed_mu.active else []
         self._free = 1.0 * ~self.fixed_phi.mask
         if not self.total(self._free.sum())[0]:
             raise InputError("fixed_phi holds every node. Use a finer mesh.")
@@ -63,7 +70,7 @@ class System:
         self.keeps_uniform_fields = model._conserving and not (self.driven or model._angles)
         self.time_in_solves = Stopwatch()
         self._keeps_mass = model._conserving and not self._fixed_mu.active
-        self._last_source: tuple[float, Floats] = (math.nan, self._free)
+        self.source = model._source and Source(space, model._source)
         self._response_to_one: tuple[Operator | None, Floats] = (None, self._free)
 
     def total(self, *shares: float) -> list[float]:
@@ -97,8 +104,8 @@ class System:
         with self.time_in_solves:
             if drift is not None:
                 drift = self.load_of(drift)
-            if time is not None and self.model._source is not None:
-                supply = (operator.tau / self.model.mobility, self._source(time))
+            if time is not None and self.source:
+                supply = (operator.tau / self.model.mobility, self.source.load(time))
                 drift = self.combine(supply) if drift is None else self.combine(supply, (1, drift))
             solver = self.solvers.choose(operator)
             change = solver.solve(operator, load, drift, accuracy, time is not None)
@@ -140,8 +147,8 @@ class System:
     def speed(self, load: Floats, time: float) -> float:
         """Roughly the root mean square of d phi / dt, for the load of mu."""
         rate = self.flow(load)[1]
-        if self.model._source is not None:
-            rate = rate - self._source(time)
+        if self.source:
+            rate = rate - self.source.load(time)
         rate = self.space.right_side(rate) / self.space.mass_diagonal * self._free
         return self.root_mean_square(rate)
 
@@ -153,8 +160,8 @@ class System:
         """The rate at which the source and the flux from reservoirs feed energy in."""
         mu = self.chemical_potential(load)
         share = 0.0
-        if self.model._source is not None:
-            share += self.pair(self._source(time), mu - self._fixed_mu.values)
+        if self.source:
+            share += self.pair(self.source.load(time), mu - self._fixed_mu.values)
         if self._fixed_mu.active:
             flux = self.space.laplacian.times(mu, self.model.mobility)
             share += self.pair(flux, self._fixed_mu.values)
@@ -165,17 +172,6 @@ class System:
         if not self._fixed_mu.active:
             return 0.0
         return self.total(self.pair(self.load_of(change), self._fixed_mu.values))[0]
-
-    def _source(self, time: float) -> Floats:
-        assert self.model._source is not None
-        time = time if self.model._source.varies_in_time else 0.0
-        if self._last_source[0] != time:
-            quadrature = self.space.quadrature
-            points = quadrature.points
-            with parallel.failing_together(self.space.comm):
-                values = self.model._source(points, time)
-            self._last_source = time, quadrature.load(values)
-        return self._last_source[1]
 
     def _restore_mass(self, operator: Operator, change: Floats, drift: Floats | None) -> Floats:
         """Conserved Allen-Cahn's multiplier; for Cahn-Hilliard, what a solver's residual lost."""
