@@ -1,7 +1,7 @@
 VENV ?= .venv
 IN_VENV = . $(VENV)/bin/activate &&
 
-.PHONY: setup demo test lint bench
+.PHONY: setup demo test validate lint bench
 
 setup: $(VENV)/ready
 
@@ -12,8 +12,12 @@ demo: setup
 	$(IN_VENV) mpirun -n 2 python demos/ch_droplets.py
 
 test: setup
-	$(IN_VENV) python -m pytest -q -n 2 -m "not mpirun $(ONLY)"
-	$(IN_VENV) python -m pytest -q -m "mpirun $(ONLY)"
+	$(IN_VENV) python -m pytest -q -n 2 -m "not long and not mpirun $(ONLY)"
+	$(IN_VENV) python -m pytest -q -m "not long and mpirun $(ONLY)"
+
+validate: setup
+	$(IN_VENV) python -m pytest -q -n 2 -m "long and not mpirun $(ONLY)"
+	$(IN_VENV) python -m pytest -q -m "long and mpirun $(ONLY)"
 
 lint: setup
 	$(IN_VENV) pip install -q --disable-pip-version-check -e ".[lint]"

@@ -42,7 +42,7 @@ def start(ranks, *arguments, cwd=None, env=None, stderr=subprocess.PIPE):
     )
 
 
-def finish(process, timeout=150):
+def finish(process, timeout=600):
     try:
         out, err = process.communicate(timeout=timeout)
     except subprocess.TimeoutExpired:

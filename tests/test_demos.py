@@ -32,6 +32,7 @@ def demo(tmp_path, monkeypatch):
 
 
 @pytest.mark.mpirun
+@pytest.mark.long
 def test_droplets_as_typed(tmp_path):
     out = processes.python(8, DEMOS / "ch_droplets.py", "--until", 500, cwd=tmp_path).stdout
     assert out.count("paraview results/ch_droplets/fields.xdmf") == 1
@@ -39,6 +40,7 @@ def test_droplets_as_typed(tmp_path):
     assert energy[-1] == pytest.approx(DROPLETS[500], rel=1e-4)
 
 
+@pytest.mark.long
 def test_droplets_as_in_the_paper_twice_and_resumed(demo, tmp_path):
     for _ in range(2):
         demo("ch_droplets", "--scheme rlm-pc-cn --dt 0.1 --alpha 1e3 --until 20")
@@ -67,6 +69,7 @@ def test_the_film_breaks_up(demo, tmp_path):
     assert history["energy"][-1] == pytest.approx(-0.3593, rel=0.01)
 
 
+@pytest.mark.long
 def test_spheres(demo):
     history = demo("cac_spheres_3d", "--cells 64 --until 2")
     volume = 4 / 3 * np.pi * (0.2**3 + 0.1**3)
@@ -103,6 +106,7 @@ def test_pfhub_7a_has_its_orders(demo):
     assert (linear[-1], quadratic[-1], in_time[-1]) == pytest.approx((2, 3, 2), abs=0.15)
 
 
+@pytest.mark.long
 def test_convergence_tables(demo):
     table = demo("convergence", "")
     for name, last in LAST_DIFFERENCES.items():

@@ -10,6 +10,7 @@ from cases import CASES, UNTIL
 from helpers import frame_times, sorted_frame
 
 pytestmark = pytest.mark.mpirun
+LONG = pytest.mark.long
 
 
 def run_cases(ranks, action, folder):
@@ -36,13 +37,15 @@ def assert_same(folder, serial, limit):
             assert values == pytest.approx(expected[column], rel=slack, abs=slack), (name, column)
 
 
-@pytest.mark.parametrize("ranks", [2, 3, pytest.param(8, marks=pytest.mark.long)])
+@pytest.mark.parametrize("ranks", [2, *(pytest.param(n, marks=LONG) for n in (3, 8))])
 def test_ranks_agree(tmp_path, serial, ranks):
     run_cases(ranks, "whole", tmp_path)
     assert_same(tmp_path, serial, 1e-9)
 
 
-@pytest.mark.parametrize("before, after", [(1, 1), (1, 3), (3, 2)])
+@pytest.mark.parametrize(
+    "before, after", [(1, 3), *(pytest.param(*pair, marks=LONG) for pair in ((1, 1), (3, 2)))]
+)
 def test_a_run_resumes_on_other_ranks(tmp_path, serial, before, after):
     run_cases(before, "half", tmp_path)
     run_cases(after, "resume", tmp_path)

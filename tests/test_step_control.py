@@ -44,7 +44,7 @@ def test_the_circle_shrinks_and_vanishes():
     "potential, initial, spread",
     [
         (rlm.FloryHuggins(3), rlm.noise(0.3, 0.01), 0.8),
-        (rlm.FloryHuggins(6), rlm.noise(0.3, 0.01), 0.95),
+        pytest.param(rlm.FloryHuggins(6), rlm.noise(0.3, 0.01), 0.95, marks=pytest.mark.long),
         (rlm.FloryHuggins(3), lambda x: 1.0 * (np.hypot(x[0], x[1]) < 0.2), 0.8),
         (rlm.LennardJones(), rlm.noise(2, 0.01), 3),
     ],
