@@ -6,7 +6,7 @@ import numpy as np
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.mesh import reference
-from rlm_fem.output import hdf5, safe_files, xdmf
+from rlm_fem.output import hdf5, linear_cells, safe_files, xdmf
 from rlm_fem.output.xdmf import Frame
 from rlm_fem.space.space import Space
 
@@ -38,7 +38,7 @@ class Frames:
         if self._has_mesh:
             frame = self.written[-1]._replace(time=time, number=number)
         else:
-            frame = self._write_mesh(Frame(time, number, number, space.domain._cell_type, 0, 0))
+            frame = self._write_mesh(time, number)
         # Degrees of freedom, not nodes, so that a periodic box has both of its faces.
         owned = space.function_space.dofmap.index_map.size_local
         fields = {"phi": phi, "mu": mu}
@@ -50,16 +50,25 @@ class Frames:
         self.written.append(frame)
         self._has_mesh = True
 
-    def _write_mesh(self, frame: Frame) -> Frame:
-        space = self._space
+    def _write_mesh(self, time: float, number: int) -> Frame:
+        space, numbering, cell_type = (
+            self._space,
+            self._space.numbering,
+            self._space.domain._cell_type,
+        )
         index_map = space.function_space.dofmap.index_map
         numbers = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
-        corners = xdmf.CELLS[frame.cell_type][1]
-        parts = reference.linear_parts(frame.cell_type, space.degree)[:, corners]
-        cells = space.numbering.cell_dofs()[:, parts].reshape(-1, len(corners))
+        points = space.function_space.tabulate_dof_coordinates()
+        parts = reference.linear_parts(cell_type, space.degree)
+        cells = numbering.cell_dofs()[:, parts].reshape(-1, parts.shape[1])
+        if cell_type == "prism":
+            # A wedge that is the right way out in VTK 9.7 is inside out in VTK 9.3.
+            cell_type, cells = "tetrahedron", linear_cells.tetrahedra_of(cells, numbers)
+        linear_cells.turn_right_way_out(cell_type, cells, points, numbering.upper - numbering.lower)
         arrays = {
-            "cells": numbers.astype(np.int64)[cells],
-            "points": space.function_space.tabulate_dof_coordinates()[: index_map.size_local],
+            "cells": numbers.astype(np.int64)[cells[:, xdmf.CELLS[cell_type][1]]],
+            "points": points[: index_map.size_local],
         }
+        frame = Frame(time, number, number, cell_type, 0, 0)
         shapes = hdf5.write(space.comm, self._folder / frame.mesh_file, arrays)
         return frame._replace(cell_count=shapes["cells"][0], point_count=shapes["points"][0])

@@ -21,6 +21,7 @@ CELLS = {
     "quadrilateral": ("Quadrilateral", [0, 1, 3, 2]),
     "tetrahedron": ("Tetrahedron", [0, 1, 2, 3]),
     "hexahedron": ("Hexahedron", [0, 1, 3, 2, 4, 5, 7, 6]),
+    # For the frames of earlier releases, which a resumed run lists again.
     "prism": ("Wedge", [0, 1, 2, 3, 4, 5]),
 }
 
