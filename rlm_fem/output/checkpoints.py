@@ -1,7 +1,9 @@
 """The checkpoint file: a JSON header and arrays, in HDF5. docs/output.md gives the layout."""
 
+import contextlib
 import json
-from collections.abc import Mapping
+import traceback
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from rlm_fem.base.lookup import lookup
 from rlm_fem.output import folder, hdf5, safe_files
 
 FORMAT = 1
+_READERS_OF_THE_HEADER = ("rlm_fem.running.restart", "rlm_fem.simulation")
 
 
 def write(
@@ -40,36 +43,78 @@ class Checkpoint:
     def __init__(self, comm: parallel.Comm, path: Path) -> None:
         self._comm = comm
         self.path = parallel.on_first_rank(comm, lambda: _newest(path))
-        if not hdf5.is_sealed(comm, self.path):
-            raise parallel.on_first_rank(comm, self._damage)
-        self.header: dict[str, Any] = json.loads(self.whole("header").tobytes())
-        if self.header["format"] > FORMAT:
+        self._remedy = parallel.on_first_rank(comm, lambda: _remedy_for(self.path))
+        if not hdf5.is_sealed(comm, self.path, _reading):
+            raise self._fault("is damaged or cut short")
+        text = self.whole("header").tobytes()
+        try:
+            self.header: dict[str, Any] = json.loads(text)
+            is_newer = self.header["format"] > FORMAT
+        except (ValueError, KeyError, TypeError):
+            raise self._fault("has a damaged header") from None
+        if is_newer:
             raise InputError(
                 f"{self.path} has format {self.header['format']}, and this rlm-fem reads up to "
                 f"{FORMAT}. Upgrade rlm-fem."
             )
 
     def whole(self, name: str) -> Any:
-        with parallel.failing_together(self._comm), hdf5.reading(self.path) as file:
-            return file[name][...]
+        with self._dataset(name) as dataset:
+            return dataset[...]
 
     def share(self, name: str) -> Any:
         """This rank's even share of the rows."""
-        with parallel.failing_together(self._comm), hdf5.reading(self.path) as file:
-            rows = parallel.share(self._comm, len(file[name]))
-            return file[name][rows.start : rows.stop]
+        with self._dataset(name) as dataset:
+            rows = parallel.share(self._comm, len(dataset))
+            return dataset[rows.start : rows.stop]
 
     def by_key(self, name: str, keys_name: str, wanted: Integers) -> Any:
-        return lookup(self._comm, self.share(keys_name), self.share(name), wanted)
+        keys, rows = self.share(keys_name), self.share(name)
+        if not parallel.anywhere(self._comm, len(keys) != len(rows)):
+            with contextlib.suppress(KeyError):
+                return lookup(self._comm, keys, rows, wanted)
+        raise self._fault(f"lacks part of {name!r}")
 
-    def _damage(self) -> InputError:
-        earlier = [file for file in _all_in(self.path.parent.parent) if file < self.path]
-        remedy = (
-            f"Resume from the one before it, {earlier[-1]}, by giving that path."
-            if earlier
-            else "There is no earlier one, so restore it from a copy or start again."
-        )
-        return InputError(f"The checkpoint {self.path} is damaged or cut short. {remedy}")
+    @contextlib.contextmanager
+    def unpacking(self) -> Iterator[None]:
+        """Names an entry that the block misses in the header."""
+        try:
+            yield
+        except (KeyError, TypeError) as error:
+            # The block also runs users' code, whose mistakes are not the checkpoint's.
+            frame, _ = list(traceback.walk_tb(error.__traceback__))[-1]
+            if frame.f_globals.get("__name__") not in _READERS_OF_THE_HEADER:
+                raise
+            raise self._fault(f"lacks an entry of its header ({error})") from None
+
+    @contextlib.contextmanager
+    def _dataset(self, name: str) -> Iterator[Any]:
+        with parallel.failing_together(self._comm):
+            try:
+                with hdf5.reading(self.path) as file:
+                    yield file[name]
+            except (KeyError, OSError):
+                raise self._fault(f"lacks {name!r}, or is damaged") from None
+
+    def _fault(self, what: str) -> InputError:
+        return InputError(f"The checkpoint {self.path} {what}. {self._remedy}")
+
+
+def _remedy_for(path: Path) -> str:
+    if earlier := [file for file in _all_in(path.parent.parent) if file < path]:
+        return f"Resume from the one before it, {earlier[-1]}, by giving that path."
+    return "There is no earlier one, so restore it from a copy or start again."
+
+
+@contextlib.contextmanager
+def _reading(comm: parallel.Comm, path: Path) -> Iterator[None]:
+    with parallel.failing_together(comm):
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"Cannot read {path}: {error.strerror}. Every rank must be able to read it."
+            ) from None
 
 
 def _all_in(output: Path) -> list[Path]:

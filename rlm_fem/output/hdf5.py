@@ -1,6 +1,6 @@
 """HDF5 files of which every rank writes its own rows, with no parallel HDF5 library.
 
-h5py lays the file out in memory. The ranks then fill in the arrays with plain writes, so a full
+h5py lays the file out in memory. The ranks then fill it in with plain writes, so a full
 disk is an ordinary OSError and no reader can hold a lock against the run.
 """
 
@@ -9,7 +9,7 @@ import functools
 import io
 import os
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,11 +18,10 @@ import numpy as np
 
 from rlm_fem.base import parallel
 from rlm_fem.base.errors import OutputError
-from rlm_fem.output import safe_files
+from rlm_fem.output import blocks, safe_files
 
 _SEAL = b"rlm-seal"
 _SEAL_BYTES = 16
-_BLOCK_BYTES = 2**20
 
 
 class _Layout(NamedTuple):
@@ -36,7 +35,7 @@ def write(
 ) -> dict[str, tuple[int, ...]]:
     """Stacks the ranks' rows, and returns the shapes. Collective, and atomic.
 
-    A sealed file ends with a checksum, and is on the disk before it gets its name.
+    A sealed file ends with a checksum, and is read back from the disk before it gets its name.
     """
     counts = np.array(comm.allgather([len(array) for array in arrays.values()]))
     shapes = {
@@ -44,31 +43,38 @@ def write(
         for (name, array), total in zip(arrays.items(), counts.sum(axis=0), strict=True)
     }
     plan = tuple((name, shapes[name], array.dtype.str) for name, array in arrays.items())
-    partial = safe_files.partial(path)
+    with parallel.failing_together(comm):
+        layout = _lay_out(plan) if comm.rank == 0 else None
+    # A name of its own: another machine may remember an earlier one as the file that it became.
+    offsets, size, tag = comm.bcast(layout and (layout.offsets, layout.size, os.urandom(4).hex()))
+    partial = safe_files.partial(path.with_name(f"{path.name}.{tag}"))
+    pieces: list[blocks.Piece] = list(layout.pieces) if layout else []
+    firsts = counts[: comm.rank].sum(axis=0).tolist()
+    for array, offset, first in zip(arrays.values(), offsets, firsts, strict=True):
+        if array.size:
+            data = memoryview(np.ascontiguousarray(array)).cast("B")
+            pieces.append((offset + first * array[0].nbytes, data))
+    own = blocks.own_blocks(comm, pieces, size)
+    if sealed:
+        seal = _seal(comm, _checksum(own))
+        # It shares a page with the last block, so it needs the same writer.
+        own += [(size, seal) for offset, data in own if offset + len(data) == size]
     try:
-        with safe_files.writing(comm, path):
-            layout = _lay_out(plan) if comm.rank == 0 else None
-            if layout:
-                with partial.open("wb") as file:
-                    for offset, piece in layout.pieces:
-                        safe_files.write_at(file.fileno(), piece, offset)
-                    file.truncate(layout.size)
-        offsets, size = comm.bcast(layout and layout[1:])
-        firsts = counts[: comm.rank].sum(axis=0)
-        with safe_files.writing(comm, path), partial.open("r+b") as file:
-            for array, offset, first in zip(arrays.values(), offsets, firsts, strict=True):
-                if array.size:
-                    data = memoryview(np.ascontiguousarray(array)).cast("B")
-                    safe_files.write_at(file.fileno(), data, offset + first * array[0].nbytes)
-            if sealed:
-                os.fsync(file.fileno())
-        seal = _seal(comm, partial, size) if sealed else b""
+        # Every step closes the file before the next opens it: NFS promises nothing otherwise.
         with safe_files.writing(comm, path):
             if comm.rank == 0:
-                if sealed:
-                    with partial.open("r+b") as file:
-                        safe_files.write_at(file.fileno(), seal, size)
-                        os.fsync(file.fileno())
+                with partial.open("wb") as file:
+                    file.truncate(size + sealed * _SEAL_BYTES)
+        with safe_files.writing(comm, path):
+            if own:
+                _write_blocks(partial, own, to_disk=sealed)
+        if sealed and not is_sealed(comm, partial, safe_files.writing):
+            raise OutputError(
+                f"Cannot write {path}: the file system gave back other bytes than were written. "
+                "What was written before is intact; copy the folder to another one and resume."
+            )
+        with safe_files.writing(comm, path):
+            if comm.rank == 0:
                 partial.replace(path)
     except OutputError:
         with contextlib.suppress(OSError):
@@ -84,34 +90,58 @@ def reading(path: Path) -> Iterator[Any]:
         yield file
 
 
-def is_sealed(comm: parallel.Comm, path: Path) -> bool:
-    """Collective. Damage can crash the HDF5 library, so this comes before opening."""
+def is_sealed(
+    comm: parallel.Comm,
+    path: Path,
+    guard: Callable[[parallel.Comm, Path], contextlib.AbstractContextManager[None]],
+) -> bool:
+    """Collective. Damage can crash the HDF5 library, so this comes before opening.
 
-    def read_end() -> tuple[int, bytes]:
-        size = max(path.stat().st_size - _SEAL_BYTES, 0)
-        with path.open("rb") as file:
-            return size, os.pread(file.fileno(), _SEAL_BYTES, size)
+    `guard` turns one rank's OSError into an error on all.
+    """
+    with guard(comm, path), path.open("rb", buffering=0) as file:
+        size = max(os.fstat(file.fileno()).st_size - _SEAL_BYTES, 0)
+        stored = os.pread(file.fileno(), _SEAL_BYTES, size)
+        starts = (block * blocks.BYTES for block in parallel.share(comm, -(-size // blocks.BYTES)))
+        checksum = _checksum(
+            (start, os.pread(file.fileno(), min(blocks.BYTES, size - start), start))
+            for start in starts
+        )
+    return not parallel.anywhere(comm, stored != _seal(comm, checksum))
 
-    size, seal = parallel.on_first_rank(comm, read_end)
-    return seal == _seal(comm, path, size)
 
-
-def _seal(comm: parallel.Comm, path: Path, size: int) -> bytes:
+def _checksum(own: Iterable[blocks.Piece]) -> int:
     """The sum of each block's CRC-32, which starts from the block's number."""
-    checksum = 0
-    with parallel.failing_together(comm), path.open("rb") as file:
-        for block in parallel.share(comm, -(-size // _BLOCK_BYTES)):
-            start = block * _BLOCK_BYTES
-            data = os.pread(file.fileno(), min(_BLOCK_BYTES, size - start), start)
-            checksum += zlib.crc32(data, block)
-    return _SEAL + comm.allreduce(checksum).to_bytes(8, "little")
+    return sum(zlib.crc32(data, offset // blocks.BYTES) for offset, data in own)
+
+
+def _seal(comm: parallel.Comm, checksum: int) -> bytes:
+    total = np.empty(1, np.int64)
+    comm.Allreduce(np.array([checksum], np.int64), total)
+    return _SEAL + int(total[0]).to_bytes(8, "little")
+
+
+def _write_blocks(path: Path, own: list[blocks.Piece], *, to_disk: bool) -> None:
+    # Not for reading too, which would let an NFS client fetch the surroundings and write them back.
+    descriptor = os.open(path, os.O_WRONLY)
+    try:
+        for offset, data in own:
+            safe_files.write_at(descriptor, memoryview(data), offset)
+        if to_disk:
+            os.fsync(descriptor)
+            # Otherwise reading back would only check this machine's cache.
+            if hasattr(os, "posix_fadvise"):
+                with contextlib.suppress(OSError):
+                    os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+    finally:
+        os.close(descriptor)
 
 
 @functools.lru_cache(maxsize=4)
 def _lay_out(plan: tuple[tuple[str, tuple[int, ...], str], ...]) -> _Layout:
     recorder = _Recorder()
     with h5py.File(recorder, "w") as file:
-        offsets = []
+        offsets, end = [], 0
         for name, shape, kind in plan:
             properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
@@ -120,7 +150,10 @@ def _lay_out(plan: tuple[tuple[str, tuple[int, ...], str], ...]) -> _Layout:
             element, extent = h5py.h5t.py_create(np.dtype(kind)), h5py.h5s.create_simple(shape)
             dataset = h5py.h5d.create(file.id, name.encode(), element, extent, dcpl=properties)
             offsets.append(dataset.get_offset() or 0)
-    return _Layout(recorder.pieces, offsets, recorder.size)
+            end = max(end, offsets[-1] + dataset.get_storage_size())
+    # Padding at the end would leave the last block with no writer.
+    end = max([end, *(offset + len(piece) for offset, piece in recorder.pieces)])
+    return _Layout([*recorder.pieces, (end, bytes(recorder.size - end))], offsets, recorder.size)
 
 
 class _Recorder(io.RawIOBase):
