@@ -72,11 +72,12 @@ class Simulation:
         comm = MPI.COMM_WORLD if comm is None else comm
         checkpoint = Checkpoint(comm, checks.path("output", output))
         simulation = cls.__new__(cls)
-        simulation._adopt(restart.unpack(comm, checkpoint, code), began)
-        simulation._plan = Plan(**checkpoint.header["run"])
+        with checkpoint.unpacking():
+            simulation._adopt(restart.unpack(comm, checkpoint, code), began)
+            simulation._plan = Plan(**checkpoint.header["run"])
+            frames = [Frame(*frame) for frame in checkpoint.header["frames"]]
         if checkpoint.path.parent.name == "checkpoints":
             path = checkpoint.path.parent.parent.resolve()
-            frames = [Frame(*frame) for frame in checkpoint.header["frames"]]
             simulation._recorder = Recorder(
                 simulation._engine, path, frames, folder.read_token(path)
             )
