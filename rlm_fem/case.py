@@ -1,9 +1,6 @@
 """Case files: the Python API's arguments as TOML. Nothing in one is ever run as code."""
 
-import codecs
 import inspect
-import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from rlm_fem.base import checks, parallel, settings
+from rlm_fem.base import checks, parallel, quoted, settings, typed_toml
 from rlm_fem.base.errors import InputError
 from rlm_fem.mesh.box import box
 from rlm_fem.mesh.files import read_mesh
@@ -45,8 +42,8 @@ def _build(path: Path, case: dict[str, Any]) -> tuple[Simulation, dict[str, Any]
     )
     if "scheme" in options:
         options["scheme"] = settings.build(Scheme, options["scheme"], "[simulation.scheme]")
-    if isinstance(options["initial"], dict):
-        makers = {"noise": noise, "droplets": droplets, "image": image, "array": _array}
+    makers = {"noise": noise, "droplets": droplets, "image": image, "array": _array}
+    if isinstance(options["initial"], dict) or str(options["initial"]).strip().lower() in makers:
         options["initial"] = _call(makers, options["initial"], "[simulation.initial]", path)
     domain = _call({"box": box, "read_mesh": read_mesh}, case["domain"], "[domain]", path)
     return Simulation(domain, model, **options), run
@@ -70,21 +67,21 @@ def _array(path: Path) -> Any:
 
 def _read(path: Path) -> dict[str, Any]:
     case: dict[str, Any] = {}
-    for key, value in _parse(_text(path)).items():
+    for key, value in typed_toml.loads(_bytes(path)).items():
         if key.lower() in inspect.signature(Simulation).parameters and key.lower() not in _TABLES:
             raise InputError(f"{key!r} belongs under [simulation], as in [simulation.{key}].")
         name = checks.choice("table", key, (*_TABLES, "format"))
         if name in case:
             raise InputError(f"[{name}] stands twice. Keep one.")
         case[name] = value
-    if checks.whole("format", case.get("format", 1), 1) > FORMAT:
+    if checks.whole("format", quoted.as_meant(case.get("format", 1), int), 1) > FORMAT:
         raise InputError(f"it has format {case['format']}, newer than {FORMAT}. Upgrade rlm-fem.")
     if missing := [name for name in _TABLES if name not in case]:
         raise InputError(f"[{missing[0]}] is missing. `rlm-fem example droplets` shows a case.")
     return case
 
 
-def _text(path: Path) -> str:
+def _bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(_MOST_BYTES + 1)
@@ -92,32 +89,4 @@ def _text(path: Path) -> str:
         raise InputError(f"{error.strerror}. Check the path.") from None
     if len(data) > _MOST_BYTES:
         raise InputError(f"it is larger than {_MOST_BYTES} bytes. Is it a case file?")
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return re.sub("\r\n?", "\n", data.decode(encoding))
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise InputError(f"line {line} is not UTF-8. Save the file in that encoding.") from None
-
-
-def _parse(text: str) -> dict[str, Any]:
-    # The parser's time grows with the square of a dotted key's length.
-    if re.search(r"""\.(?:[\w "'-]*\.){20}""", re.sub("#.*", "", text)):
-        raise InputError("a key is nested too deeply. Flatten it.")
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError("it is nested too deeply. Flatten it.") from None
-    except ValueError as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1].strip()[:100] if place else ""
-        raise InputError(
-            f"it is not valid TOML: {error}: {line}\nText needs straight quotes, paths forward "
-            "slashes, numbers a digit on each side of a point, and true and false lower case."
-        ) from None
+    return data

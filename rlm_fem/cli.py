@@ -92,8 +92,9 @@ def _resume(options: argparse.Namespace) -> None:
         raise InputError(
             f"{options.folder} lies in no output folder. Put it into FOLDER/checkpoints."
         )
-    assert simulation._plan is not None
-    _finish(simulation, {"wall_time": simulation._plan.wall_time}, options)
+    plan = simulation._plan
+    assert plan is not None
+    _finish(simulation, {"wall_time": plan.wall_time, "progress": plan.progress}, options)
 
 
 def _finish(simulation: Simulation, arguments: dict[str, Any], options: argparse.Namespace) -> None:

@@ -131,8 +131,8 @@ class Simulation:
             raise InputError(f"callback must be a function of the simulation, got {callback!r}.")
         if not isinstance(overwrite, bool):
             overwrite = checks.choice("overwrite, besides true and false,", overwrite, ["backup"])
-        checks.flag("progress", progress)
         changes: dict[str, Any] = {"wall_time": wall_time, "has_callback": callback is not None}
+        changes["progress"] = checks.flag("progress", progress)
         if any(option is not None for option in (save_every, save_at, save_log)):
             changes |= {"save_every": save_every, "save_log": save_log}
             changes["save_at"] = [] if save_at is None else save_at

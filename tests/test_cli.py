@@ -74,7 +74,7 @@ def test_a_case_file_mirrors_the_api(tmp_path, expected, data):
         ("until", "untill", "Did you mean 'until'"),
         ("until = 1e-3", "", "lacks the key 'until'"),
         ("RLMQ", "RLMX", "Did you mean 'RLMQ'"),
-        ("dt = 1e-4", "dt = '1e-4'", "dt must be a finite number"),
+        ("dt = 1e-4", "dt = '1,5'", "dt must be a finite number"),
         ("dt = 1e-4", "dt = .1", "dt = .1"),
         ("dt = 1e-4", "dt = 1e-4\nDT = 1", "twice"),
         ("# Étude", "format = 2", "Upgrade"),
@@ -96,7 +96,7 @@ def test_mistakes_are_named_and_nothing_is_written(tmp_path, capsys, old, new, w
 
 def test_another_encoding_is_named(tmp_path, capsys):
     assert run_case(tmp_path, CASE.encode("cp1252")) == 2
-    assert "line 1 is not UTF-8" in capsys.readouterr().err
+    assert "line 20 is not UTF-8" in capsys.readouterr().err
 
 
 def test_paths_are_relative_to_the_case(tmp_path):

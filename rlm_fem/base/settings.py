@@ -3,14 +3,16 @@
 Case files and checkpoints share this form: ``{"type": "DoubleWell", "height": 5}``.
 """
 
+import difflib
 import inspect
 import os
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
 
-from rlm_fem.base import checks
+from rlm_fem.base import checks, quoted
 from rlm_fem.base.errors import InputError
 
 _TYPES: dict[str, type["Configurable"]] = {}
@@ -84,7 +86,10 @@ def unstored(description: Any) -> set[str]:
 def arguments_for(
     function: Callable[..., Any], table: Any, where: str, without: tuple[str, ...] = ()
 ) -> dict[str, Any]:
-    """The table's entries under the function's own spelling of their keys."""
+    """The table's entries under the function's own spelling of their keys.
+
+    A number in quotes becomes that number where the parameter's annotation admits one.
+    """
     if not isinstance(table, Mapping):
         raise InputError(f"{where} must be a table of keys and values, got {table!r}.")
     parameters = {
@@ -97,7 +102,7 @@ def arguments_for(
         name = checks.choice(f"key in {where}:", key, parameters)
         if name in arguments:
             raise InputError(f"{where} gives {name!r} twice. Keep one.")
-        arguments[name] = value
+        arguments[name] = quoted.as_meant(value, parameters[name].annotation)
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in arguments:
             raise InputError(f"{where} lacks the key {name!r}. Add it.")
@@ -117,9 +122,21 @@ def split_type(table: Any, known: Mapping[str, Any], where: str) -> tuple[Any, d
 
 def build(family: type, table: Any, where: str, **nested: type) -> Any:
     """The object that the table describes. `nested` gives the families of its sub-tables."""
+    if isinstance(table, str) and _is_expression_for(family, table):
+        return family(expression=table)
     kind, entries = split_type(table, types_of(family), where)
     arguments = arguments_for(kind.__init__, entries, where)
     for key in nested.keys() & arguments.keys():
         if not isinstance(arguments[key], Configurable):
             arguments[key] = build(nested[key], arguments[key], f"the {key} of {where}")
     return kind(**arguments)
+
+
+def _is_expression_for(family: Any, text: str) -> bool:
+    """Whether the family can be made from an expression, and the text is no attempt at a name."""
+    names = [name.lower() for name in types_of(family)]
+    return (
+        "expression" in inspect.signature(family.__init__).parameters
+        and not re.fullmatch(r"[\w -]*", text, re.ASCII)
+        and not difflib.get_close_matches(text.lower(), names)
+    )

@@ -64,7 +64,19 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "Larger": np.maximum,
     **{name: getattr(np, f"arc{name[1:]}") for name in ("asin", "acos", "atan", "atan2")},
 }
-_TYPOGRAPHY = str.maketrans({"^": "**", "\u2212": "-", "\u03c6": "phi", "\u03c0": "pi"})
+_TYPOGRAPHY = str.maketrans(
+    {
+        # The full-width forms that East Asian keyboards type.
+        **{chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)},
+        **dict.fromkeys("^\u02c6\uff3e", "**"),
+        **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe58\ufe63", "-"),
+        **dict.fromkeys("\u00b7\u00d7\u2217\u2219\u22c5", "*"),
+        **dict.fromkeys("\u00f7\u2044\u2215", "/"),
+        **dict.fromkeys("\u03c6\u03d5\u03a6\U0001d711\U0001d719", "phi"),
+        **dict.fromkeys("\u03c0\U0001d70b", "pi"),
+        **dict.fromkeys("\u200b\u200c\u200d\u200e\u200f\u2060\ufeff", ""),
+    }
+)
 
 
 def parse(text: str, variables: Sequence[str], *, most_parts: int = 3000) -> Any:

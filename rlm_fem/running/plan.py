@@ -24,6 +24,7 @@ class Plan:
     wall_time: float | None = None
     checkpoint_every: float = 600.0
     has_callback: bool = False
+    progress: bool = True
 
     def __post_init__(self) -> None:
         self.until = checks.non_negative("until", self.until)
