@@ -29,7 +29,8 @@ def own_blocks(comm: parallel.Comm, pieces: Iterable[Piece], size: int) -> list[
         if len(data) == BYTES:
             whole.append((offset, data))
         else:
-            outgoing[offset // BYTES % comm.size] += _LABEL.pack(offset, len(data)) + data
+            # Dealt from the last rank down, because the first writes all the text files.
+            outgoing[-1 - offset // BYTES % comm.size] += _LABEL.pack(offset, len(data)) + data
     joined: dict[int, bytearray] = {}
     arrived = _exchange(comm, outgoing)
     while len(arrived):

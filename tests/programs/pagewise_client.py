@@ -80,7 +80,7 @@ helpers.run(sim := helpers.small(dt=0.01), 0.05, output=folder / "run", save_eve
 resumed = rlm.Simulation.resume(folder / "run")
 report["resumed"] = world.allreduce(np.abs(helpers.values(resumed) - helpers.values(sim)).sum())
 
-if world.rank == 0:
+if world.rank == world.size - 1:
     # One machine loses its writes.
     os.pwrite = lambda descriptor, data, offset: len(data)
 try:
