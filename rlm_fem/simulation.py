@@ -142,6 +142,8 @@ class Simulation:
             changes["checkpoint_every"] = checkpoint_every
         plan = self._new_plan(until, changes)
         recorder = self._recorder if output is None else self._recorder_for(output)
+        if warning := plan.check_save_times(self.time, writes=recorder is not None):
+            parallel.warn(self._comm, warning)
         self._views.require_untouched()
 
         observe = callback and partial(self._call_back, callback)

@@ -10,6 +10,14 @@ from rlm_fem.base.errors import InputError
 
 # Times this close are one time that was rounded in two ways.
 _BLUR = 1e-13
+_MOST_FRAMES = 10**6
+#: For a run that writes no frames, or may end long before `until`. Each still costs a step.
+_MOST_SAVE_TIMES = 10**9
+_FEWER = {
+    "save_every": "It is a span of simulated time; choose a longer one.",
+    "save_log": "Its second number is the frames a decade; choose fewer.",
+    "save_at": "List fewer times.",
+}
 
 
 @dataclass
@@ -42,11 +50,38 @@ class Plan:
                     f"(0.1, 5); got {self.save_log!r}."
                 )
             self.save_log = [checks.positive("save_log", number) for number in pair]
-        if self.save_every is not None and self.save_every < 1e-10 * self.until:
+
+    def check_save_times(self, time: float, *, writes: bool) -> str | None:
+        """Refuses absurdly many after this time. Returns a warning if there may be too many."""
+        counts = self._save_counts(time)
+        name, total = max(counts, key=counts.__getitem__), sum(counts.values())
+        may_end_early = self.steady or self.wall_time or self.has_callback
+        limit = _MOST_FRAMES if writes and not may_end_early else _MOST_SAVE_TIMES
+        cause = (
+            f"{name} asks for {total:.7g} {'frames' if writes else 'save times, each a step,'} "
+            f"between t = {time:g} and {self.until:g}"
+        )
+        if total > limit:
+            raise InputError(f"{cause}, and the limit is {limit:,}. {_FEWER[name]}")
+        if self.save_every is not None and self.save_every < 10 * _BLUR * self.until:
             raise InputError(
-                f"save_every = {self.save_every:g} would give {self.until / self.save_every:.0e} "
-                "frames. It is a span of simulated time; choose a longer one."
+                f"save_every = {self.save_every:g} is lost in the round-off of t = {self.until:g}. "
+                f"{_FEWER['save_every']}"
             )
+        if writes and total > _MOST_FRAMES:
+            return f"{cause}, unless the run ends earlier. {_FEWER[name]}"
+        return None
+
+    def _save_counts(self, time: float) -> dict[str, float]:
+        after, end = time * (1 + _BLUR), self.until * (1 + _BLUR)
+        listed = bisect.bisect(self.save_at, end) - bisect.bisect(self.save_at, after)
+        counts: dict[str, float] = {"save_at": listed}
+        if self.save_every is not None:
+            counts["save_every"] = round((self.until - time) / self.save_every, 0)
+        if self.save_log is not None and self.until > (start := max(self.save_log[0], time)):
+            decades = math.log10(self.until) - math.log10(start)
+            counts["save_log"] = round(self.save_log[1] * decades, 0)
+        return counts
 
     def is_over(self, time: float) -> bool:
         return time >= self.until * (1 - _BLUR)
