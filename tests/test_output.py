@@ -139,7 +139,7 @@ def test_progress_is_plain_lines_without_a_terminal(capsys):
     small(dt=0.01).run(1)
     lines = capsys.readouterr().err.split("\n")
     assert len(lines) < 8
-    assert all(word in lines[-3] for word in ("100%", "t = 1", "energy", "ETA"))
+    assert all(word in lines[-3] for word in ("100%", "t = 1", "energy", "step 100"))
     assert all(word in lines[-2] for word in ("100 steps", "set-up", "solves", "output"))
 
 

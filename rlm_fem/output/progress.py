@@ -8,9 +8,10 @@ from time import perf_counter
 import psutil
 from tqdm import tqdm
 
+from rlm_fem.output.forecast import Forecast
 from rlm_fem.schemes.state import State
 
-_BAR = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}, ETA {remaining}]"
+_BAR = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}{postfix}]"
 _LAUNCHERS = ("mpirun", "mpiexec", "hydra", "orterun", "prterun")
 _SECONDS_BETWEEN_LINES = (2.0, 300.0)
 
@@ -18,7 +19,8 @@ _SECONDS_BETWEEN_LINES = (2.0, 300.0)
 class Progress:
     """For one rank. Lines come further apart as the run goes on, so a log stays short."""
 
-    def __init__(self, state: State, until: float) -> None:
+    def __init__(self, state: State, until: float, forecast: Forecast | None) -> None:
+        self._forecast = forecast
         self._start, self._length = state.time, until - state.time
         self._began = perf_counter()
         self._bar = None
@@ -29,27 +31,32 @@ class Progress:
         self.show(state)
 
     def show(self, state: State) -> None:
-        if (now := perf_counter()) < self._due:
-            return
+        now = perf_counter()
+        if self._forecast:
+            self._forecast.add(now, state.time, state.dt, state.steps)
+        if now >= self._due:
+            self._draw(state, now, self._forecast.seconds_left() if self._forecast else None)
+
+    def close(self, state: State) -> None:
+        self._draw(state, perf_counter(), None)
+        if self._bar is not None:
+            self._bar.close()
+
+    def _draw(self, state: State, now: float, left: float | None) -> None:
+        eta = f"ETA {tqdm.format_interval(round(min(left, 1e9)))}" if left else ""
         done = min((state.time - self._start) / self._length, 1.0) if self._length else 1.0
         text = f"t = {state.time:.6g}, energy = {state.survey.energy:.7g}"
         if self._bar is not None:
             self._bar.set_description_str(text, refresh=False)
+            self._bar.set_postfix_str(eta, refresh=False)
             self._bar.update(done - self._bar.n)
             self._due = now + 0.2
             return
         elapsed = now - self._began
-        left = tqdm.format_interval(min(elapsed * (1 - done) / done, 1e9)) if done else "?"
-        text += f", dt = {state.dt:.3g}, step {state.steps}"
-        print(f"{done:4.0%}  {text}, ETA {left}", file=sys.stderr, flush=True)
+        text += f", dt = {state.dt:.3g}, step {state.steps}{eta and ', '}{eta}"
+        print(f"{done:4.0%}  {text}", file=sys.stderr, flush=True)
         shortest, longest = _SECONDS_BETWEEN_LINES
         self._due = now + min(max(shortest, elapsed / 2), longest)
-
-    def close(self, state: State) -> None:
-        self._due = 0.0
-        self.show(state)
-        if self._bar is not None:
-            self._bar.close()
 
 
 def account(steps: int, rejected: int, seconds: dict[str, float]) -> str:
