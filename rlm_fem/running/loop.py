@@ -10,6 +10,7 @@ from time import perf_counter
 from rlm_fem.base import parallel
 from rlm_fem.base.errors import OutputError
 from rlm_fem.base.timing import Stopwatch
+from rlm_fem.output.forecast import Forecast
 from rlm_fem.output.progress import Progress, account
 from rlm_fem.running.engine import Engine
 from rlm_fem.running.plan import Plan
@@ -70,7 +71,10 @@ class Loop:
 
     def _step_and_keep_the_last_state(self) -> str:
         engine, recorder = self._engine, self._recorder
-        progress = Progress(engine.state, self._plan.until) if self._speaks else None
+        until, adaptive = self._plan.until, isinstance(engine.control, AdaptiveSteps)
+        # A run that waits for a steady state may end at any moment.
+        forecast = None if self._steady else Forecast(until, adaptive=adaptive)
+        progress = Progress(engine.state, until, forecast) if self._speaks else None
         try:
             outcome = self._step(progress)
         except Exception as error:
