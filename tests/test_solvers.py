@@ -3,7 +3,7 @@ import pytest
 
 import rlm_fem as rlm
 from rlm_fem.base.compat import HAS_PRISMS
-from rlm_fem.space.solvers.equations import Operator
+from rlm_fem.solvers.equations import Operator
 
 from helpers import MODELS, WAVE, model, run, small, values
 from processes import ROOT

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rlm_fem as rlm
-from rlm_fem.schemes import landing
-from rlm_fem.schemes.fixed import FixedSteps
+from rlm_fem.control.fixed import FixedSteps
+from rlm_fem.stepping import landing
 
 from helpers import SCHEMES, WAVE, droplets, model, run, small, values
 from reference_values import CIRCLE, DROPLETS

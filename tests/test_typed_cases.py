@@ -10,8 +10,8 @@ import pytest
 import rlm_fem as rlm
 from rlm_fem import cli
 from rlm_fem.base import quoted, typed_toml
+from rlm_fem.formulas.data import Given
 from rlm_fem.output import results
-from rlm_fem.physics.data import Given
 
 from helpers import run
 

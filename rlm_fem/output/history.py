@@ -9,7 +9,7 @@ import numpy as np
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.output import safe_files
-from rlm_fem.schemes.state import State
+from rlm_fem.stepping.state import State
 
 COLUMNS = ("time", "dt", "energy", "scheme_energy", "q", "mass")
 _ROWS_A_WRITE = 10_000

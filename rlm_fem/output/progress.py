@@ -9,7 +9,7 @@ import psutil
 from tqdm import tqdm
 
 from rlm_fem.output.forecast import Forecast
-from rlm_fem.schemes.state import State
+from rlm_fem.stepping.state import State
 
 _BAR = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}{postfix}]"
 _LAUNCHERS = ("mpirun", "mpiexec", "hydra", "orterun", "prterun")

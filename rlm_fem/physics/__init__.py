@@ -1,1 +1,1 @@
-"""Formulas: potentials, models with their boundary conditions, and initial states."""
+"""What users describe: models, potentials and initial states."""

@@ -11,7 +11,7 @@ import numpy as np
 from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
-from rlm_fem.physics.data import Data
+from rlm_fem.formulas.data import Data
 from rlm_fem.physics.interface import Interface
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
-from rlm_fem.physics import logarithms
-from rlm_fem.physics.expressions import Larger, evaluate
-from rlm_fem.physics.logarithms import Entropy
+from rlm_fem.formulas import logarithms
+from rlm_fem.formulas.expressions import Larger, evaluate
+from rlm_fem.formulas.logarithms import Entropy
 from rlm_fem.physics.potentials import PHI, Potential
 
 _SAMPLES = 4001

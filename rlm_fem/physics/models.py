@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from rlm_fem.base import checks
 from rlm_fem.base.errors import InputError
 from rlm_fem.base.settings import Configurable
-from rlm_fem.physics.data import Data, Given
+from rlm_fem.formulas.data import Data, Given
 from rlm_fem.physics.potentials import Potential
 
 

@@ -10,8 +10,8 @@ import sympy
 from rlm_fem.base import checks
 from rlm_fem.base.errors import InputError
 from rlm_fem.base.settings import Configurable
-from rlm_fem.physics import expressions, logarithms
-from rlm_fem.physics.logarithms import Entropy
+from rlm_fem.formulas import expressions, logarithms
+from rlm_fem.formulas.logarithms import Entropy
 
 PHI = sympy.Symbol("phi")
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from rlm_fem.base import parallel
 from rlm_fem.base.errors import InputError
-from rlm_fem.physics.expressions import evaluate
-from rlm_fem.physics.logarithms import Entropy
+from rlm_fem.formulas.expressions import evaluate
+from rlm_fem.formulas.logarithms import Entropy
 from rlm_fem.physics.potentials import FloryHuggins
-from rlm_fem.schemes.state import State
-from rlm_fem.space.system import System
+from rlm_fem.stepping.state import State
+from rlm_fem.system import System
 
 # On coarser meshes an interface sticks to the nodes.
 _COARSEST_SPACING = 1.5

@@ -11,19 +11,19 @@ import numpy as np
 from rlm_fem.base import checks, compat, parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
+from rlm_fem.control.adaptive import AdaptiveSteps
+from rlm_fem.control.fixed import FixedSteps
+from rlm_fem.control.watch import Watch
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.output.history import Log
 from rlm_fem.physics import initial as initial_states
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.models import Model
 from rlm_fem.running import advice
-from rlm_fem.schemes.adaptive import AdaptiveSteps
-from rlm_fem.schemes.fixed import FixedSteps
 from rlm_fem.schemes.scheme import Scheme
-from rlm_fem.schemes.state import State
-from rlm_fem.schemes.watch import Watch
 from rlm_fem.space.space import Space, space_on
-from rlm_fem.space.system import System
+from rlm_fem.stepping.state import State
+from rlm_fem.system import System
 
 DEFAULT_TOLERANCE = 1e-5
 

@@ -10,14 +10,14 @@ from time import perf_counter
 from rlm_fem.base import parallel
 from rlm_fem.base.errors import OutputError
 from rlm_fem.base.timing import Stopwatch
+from rlm_fem.control.adaptive import AdaptiveSteps
+from rlm_fem.control.steady import SteadyTest
 from rlm_fem.output.forecast import Forecast
 from rlm_fem.output.progress import Progress, account
 from rlm_fem.running.engine import Engine
 from rlm_fem.running.plan import Plan
 from rlm_fem.running.recorder import Recorder
 from rlm_fem.running.signals import HeldSignals, Interrupted
-from rlm_fem.schemes.adaptive import AdaptiveSteps
-from rlm_fem.schemes.steady import SteadyTest
 
 _SECONDS_BETWEEN_HISTORY_WRITES = 2.0
 # The ranks compare their clocks and signals about this often, not after every step.

@@ -7,6 +7,9 @@ import numpy as np
 
 from rlm_fem.base import parallel, settings
 from rlm_fem.base.errors import InputError
+from rlm_fem.control.adaptive import AdaptiveSteps
+from rlm_fem.control.fixed import FixedSteps
+from rlm_fem.control.watch import Watch
 from rlm_fem.mesh.box import box
 from rlm_fem.mesh.domain import Domain, MeshArrays, as_arrays
 from rlm_fem.output.checkpoints import Checkpoint
@@ -15,12 +18,9 @@ from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.models import Model
 from rlm_fem.physics.potentials import Potential
 from rlm_fem.running.engine import Engine, Settings
-from rlm_fem.schemes.adaptive import AdaptiveSteps
-from rlm_fem.schemes.fixed import FixedSteps
 from rlm_fem.schemes.scheme import Scheme
-from rlm_fem.schemes.state import Memory, State
-from rlm_fem.schemes.watch import Watch
-from rlm_fem.space.system import System
+from rlm_fem.stepping.state import Memory, State
+from rlm_fem.system import System
 
 _NUMBERS = ("time", "steps", "dt", "older_dt", "stabilization", "share", "source_time")
 _FIELDS = ("phi", "change", "older_change")

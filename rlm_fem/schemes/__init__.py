@@ -1,1 +1,1 @@
-"""Time stepping: stencils, the two solves, each scheme's scalar equation, and step control."""
+"""The time schemes. Each is its scalar equation for q."""

@@ -10,12 +10,12 @@ from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError, StepError
 from rlm_fem.schemes import surrogates
-from rlm_fem.schemes.roots import Quadratic
 from rlm_fem.schemes.scheme import Scheme, require_finite
-from rlm_fem.schemes.state import Memory, State
-from rlm_fem.schemes.step import Step
 from rlm_fem.schemes.work import OneStepWork, TwoStepWork, Work
-from rlm_fem.space.system import System
+from rlm_fem.stepping.roots import Quadratic
+from rlm_fem.stepping.state import Memory, State
+from rlm_fem.stepping.step import Step
+from rlm_fem.system import System
 
 # q - 1 is a lasting error in F, of the size of all energy errors so far over 2 alpha.
 _ALPHA_OVER_ENERGY = 1e5

@@ -3,8 +3,8 @@
 from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
 from rlm_fem.schemes.sav import SAV
-from rlm_fem.schemes.state import Memory
-from rlm_fem.schemes.step import Step
+from rlm_fem.stepping.state import Memory
+from rlm_fem.stepping.step import Step
 
 
 class RSAV(SAV):

@@ -6,9 +6,9 @@ from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError, StepError
 from rlm_fem.schemes.scheme import Scheme, require_finite
-from rlm_fem.schemes.state import Memory, State
-from rlm_fem.schemes.step import Step
-from rlm_fem.space.system import System
+from rlm_fem.stepping.state import Memory, State
+from rlm_fem.stepping.step import Step
+from rlm_fem.system import System
 
 
 class SAV(Scheme):

@@ -9,12 +9,12 @@ from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError, NonFiniteError
 from rlm_fem.base.settings import Configurable
-from rlm_fem.schemes import reservoirs, stability
-from rlm_fem.schemes.landing import Stride
-from rlm_fem.schemes.state import Memory, State
-from rlm_fem.schemes.stencils import METHODS
-from rlm_fem.schemes.step import Step
-from rlm_fem.space.system import System
+from rlm_fem.stepping import reservoirs, stability
+from rlm_fem.stepping.landing import Stride
+from rlm_fem.stepping.state import Memory, State
+from rlm_fem.stepping.stencils import METHODS
+from rlm_fem.stepping.step import Step
+from rlm_fem.system import System
 
 # A typed logarithm may start at exactly 0, where it is continued, but not below.
 _INWARDS = np.array([1e-12, -1e-12])

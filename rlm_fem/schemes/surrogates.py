@@ -4,7 +4,7 @@ import numpy as np
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.physics.potentials import DoubleWell, Potential
-from rlm_fem.schemes.step import Step
+from rlm_fem.stepping.step import Step
 
 
 def has_product(potential: Potential) -> bool:

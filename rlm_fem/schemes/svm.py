@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import StepError
-from rlm_fem.schemes import roots
-from rlm_fem.schemes.line import Line
 from rlm_fem.schemes.scheme import Scheme
-from rlm_fem.schemes.state import Memory
-from rlm_fem.schemes.step import Step
+from rlm_fem.stepping import roots
+from rlm_fem.stepping.line import Line
+from rlm_fem.stepping.state import Memory
+from rlm_fem.stepping.step import Step
 
 
 class SVM(Scheme):

@@ -7,7 +7,7 @@ energy law exact for any sequence of steps; docs/method.md derives it.
 """
 
 from rlm_fem.base.arrays import Floats
-from rlm_fem.schemes.step import Step
+from rlm_fem.stepping.step import Step
 
 
 class OneStepWork:

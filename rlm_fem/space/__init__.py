@@ -1,1 +1,1 @@
-"""The discretisation in space: constant matrices, quadrature, solvers and reductions."""
+"""The finite element space: its nodes, quadrature and constant matrices."""

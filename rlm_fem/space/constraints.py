@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from rlm_fem.base import parallel
-from rlm_fem.physics.data import Data
+from rlm_fem.formulas.data import Data
 from rlm_fem.space.space import Space
 
 

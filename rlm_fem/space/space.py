@@ -16,14 +16,14 @@ from petsc4py import PETSc
 from rlm_fem.base import checks, compat, lifetimes, memory, parallel
 from rlm_fem.base.arrays import Floats, Mask
 from rlm_fem.base.errors import InputError
+from rlm_fem.kernels.laplacian import Laplacian
+from rlm_fem.kernels.vectors import Vectors
 from rlm_fem.mesh import reference
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.space import matrices
 from rlm_fem.space.assembly import Assembler
-from rlm_fem.space.laplacian import Laplacian
 from rlm_fem.space.numbering import Numbering
 from rlm_fem.space.quadrature import AtGaussPoints, AtNodes
-from rlm_fem.space.vectors import Vectors
 
 _SPACES: lifetimes.Shared["Space"] = lifetimes.Shared()
 

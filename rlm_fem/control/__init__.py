@@ -1,0 +1,1 @@
+"""Chooses the size of each step, and judges its result."""

@@ -1,0 +1,176 @@
+"""Steps that follow an estimate of the local error, on a ladder of sizes."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlm_fem.base.errors import SolveError, StepError
+from rlm_fem.control.collapse import Collapse, suspects
+from rlm_fem.control.watch import Watch, unexplained_rise
+from rlm_fem.schemes.scheme import Scheme
+from rlm_fem.stepping import landing
+from rlm_fem.stepping.state import State
+from rlm_fem.system import System
+
+_RUNGS_A_DOUBLING = 2
+#: The share of the tolerance that a step aims at.
+_AIM = 0.25
+#: A change of size disturbs the estimate, so growth waits this many steps after one.
+_PATIENCE = 4
+_FAR_TOO_SMALL = 4
+_MOST_REJECTIONS = 40
+#: The spread of phi counts as at least this share of its size.
+_LEAST_SPREAD = 1e-6
+#: In units of the mesh's shortest time. At an equilibrium steps would otherwise overflow.
+_LONGEST = 1e20
+_FEWEST_ULPS = 1000
+_INACCURATE = "Longer ones miss the tolerance."
+
+
+@dataclass
+class AdaptiveSteps:
+    """Its fields are stored in checkpoints."""
+
+    tolerance: float
+    #: The range that phi has covered so far.
+    low: float
+    high: float
+    #: The step is unit 2^(rung / _RUNGS_A_DOUBLING). The first step sets the unit.
+    unit: float = 0.0
+    rung: int = 0
+    wait: int = 0
+    #: The end of the present run, and its length.
+    horizon: float = 0.0
+    run_length: float = 0.0
+    rejected: int = 0
+    max_dt: float | None = None
+    #: Whether a source has just switched, so that the past says nothing about the next step.
+    switched: bool = False
+
+    def __post_init__(self) -> None:
+        self._collapse, self._cause = Collapse(), _INACCURATE
+
+    def aim_at(self, until: float, state: State) -> None:
+        if until != self.horizon or not self.run_length:
+            self.horizon, self.run_length = until, until - state.time
+
+    def advance(
+        self, system: System, scheme: Scheme, watch: Watch, state: State, target: float
+    ) -> State:
+        """One accepted step, which does not pass the target. Collective."""
+        if not self.unit and not self._choose_unit(system, state):
+            return _at_rest(system, state, min(target, state.time + (self.max_dt or math.inf)))
+        noise = min(self.tolerance, 1e-5) / self.tolerance * self._allowed_error(state)
+        self._collapse.check(system, state, self.horizon, noise, self._cause)
+        if self.switched:
+            state = state.afresh()
+            self.rung = min(self.rung, self._rung_below(self._first_dt(system, state)))
+        for attempt in range(_MOST_REJECTIONS):
+            stride = self._stride(system, state, target)
+            if stride.time == state.time:
+                raise _stuck(system, state, stride.dt, "The step is lost in the round-off of t.")
+            ideal = stride.dt / 2
+            try:
+                stabilization = scheme._stabilization_for(system, state, stride.usual_dt)
+                new = scheme._advance(system, state, stride, stabilization)
+            except StepError as error:
+                # Shrinking steps until the user's own solver copes could take for ever.
+                if isinstance(error, SolveError) and (system.solvers.overridden or attempt > 3):
+                    raise
+                self._cause = str(error)
+            else:
+                error_share, order = self._error(system, scheme, state, new)
+                ideal = stride.dt * (_AIM / max(error_share, 1e-30)) ** (1 / (order + 1))
+                if error_share > 1:
+                    self._cause = _INACCURATE
+                elif unexplained_rise(system, state, new) > 0:
+                    ideal, self._cause = stride.dt / 2, "Longer ones raise the true energy."
+                else:
+                    watch.check(system, scheme, state, new, 0.0)
+                    self._accept(new, ideal)
+                    self.switched = stride.at_a_switch
+                    if stride.time == target or stride.dt == self.max_dt:
+                        self._collapse.forget()
+                    return new
+            self.rejected += 1
+            self.rung = self._rung_below(min(max(ideal, stride.dt / 16), 0.99 * stride.dt))
+            self.wait = _PATIENCE
+        raise _stuck(system, state, stride.dt, self._cause)
+
+    def _choose_unit(self, system: System, state: State) -> bool:
+        """False if nothing moves at all."""
+        if state.survey.low == state.survey.high and system.keeps_uniform_fields:
+            return False
+        self.unit = self._first_dt(system, state, at_rest=system.driven * system.shortest_time)
+        return self.unit > 0
+
+    def _first_dt(self, system: System, state: State, at_rest: float | None = None) -> float:
+        """It changes phi by about the tolerance."""
+        speed = system.speed(state.mu_load(system), landing.just_after(state.time))
+        if not speed:
+            return state.time if at_rest is None else at_rest
+        return max(_AIM * self._allowed_error(state) / speed, _FEWEST_ULPS * math.ulp(state.time))
+
+    def _stride(self, system: System, state: State, target: float) -> landing.Stride:
+        longest = min(_LONGEST * system.shortest_time, 1.5 * (self.max_dt or math.inf))
+        self.rung = min(self.rung, self._rung_below(longest))
+        while True:
+            dt = min(self.unit * 2 ** (self.rung / _RUNGS_A_DOUBLING), self.max_dt or math.inf)
+            stride = landing.towards(state, target, dt, state.time + dt)
+            if not system.source:
+                return stride
+            length = self.run_length if state.time < self.horizon else 100 * dt
+            reach = min(state.time + 2 * dt, target)
+            if (switch := system.source.first_switch(state.time, reach, length)) is not None:
+                # A save time within round-off of the switch stands for it.
+                switch = target if landing.just_after(switch) >= target else switch
+                stride = landing.towards(state, switch, dt, state.time + dt)
+                stride = stride._replace(at_a_switch=stride.time == switch)
+            end, trifle = landing.just_before(stride.time), self._allowed_error(state)
+            if not system.source.hides_an_event(state.time, end, length, trifle):
+                return stride
+            self.rung, self.wait = self._rung_below(0.51 * stride.dt), _PATIENCE
+
+    def _error(self, system: System, scheme: Scheme, old: State, new: State) -> tuple[float, int]:
+        """The distance from an extrapolation as a share of what is allowed, and its order."""
+        order = min(scheme._method.order, (old.dt > 0) + (old.older_dt > 0))
+        terms = [(1.0, new.change)]
+        if order:
+            bend = new.dt * (new.dt + old.dt) / (old.dt + old.older_dt) if order == 2 else 0.0
+            terms.append((-(new.dt + bend) / old.dt, old.change))
+            terms.append((bend and bend / old.older_dt, old.older_change))
+        return system.root_mean_square(system.combine(*terms)) / self._allowed_error(new), order
+
+    def _allowed_error(self, state: State) -> float:
+        low, high = min(self.low, state.survey.low), max(self.high, state.survey.high)
+        size = max(abs(low), abs(high)) if self.low or self.high else 1.0
+        return self.tolerance * max(high - low, _LEAST_SPREAD * size)
+
+    def _accept(self, new: State, ideal: float) -> None:
+        self.low, self.high = min(self.low, new.survey.low), max(self.high, new.survey.high)
+        # At most doubling keeps BDF2 stable, and a step cut short by a save says little.
+        rung = self._rung_below(min(ideal, 2.01 * new.dt))
+        if rung > self.rung and (self.wait <= 0 or ideal > _FAR_TOO_SMALL * new.dt):
+            self.rung, self.wait = rung, _PATIENCE
+        else:
+            self.rung = min(self.rung, self._rung_below(ideal / _AIM ** (1 / 4)))
+            self.wait -= 1
+
+    def _rung_below(self, dt: float) -> int:
+        return math.floor(_RUNGS_A_DOUBLING * math.log2(dt / self.unit))
+
+
+def _at_rest(system: System, state: State, target: float) -> State:
+    time = state.time + system.shortest_time if target == math.inf else target
+    rest = np.zeros_like(state.phi)
+    return state._replace(
+        time=time, steps=state.steps + 1, change=rest, dt=time - state.time, older_dt=state.dt
+    )
+
+
+def _stuck(system: System, state: State, dt: float, cause: str) -> StepError:
+    return StepError(
+        f"No step from t = {state.time:g} succeeds, down to dt = {dt:.3g}. {cause} "
+        f"{suspects(system, state, dt)}"
+    )

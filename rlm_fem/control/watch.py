@@ -1,0 +1,102 @@
+"""Watches the true energy and q, because a scheme's own energy falls even while phi blows up."""
+
+import math
+from dataclasses import dataclass
+
+from rlm_fem.base import parallel
+from rlm_fem.base.errors import StepError
+from rlm_fem.control import runaway
+from rlm_fem.schemes.scheme import Scheme
+from rlm_fem.stepping import stability
+from rlm_fem.stepping.state import State
+from rlm_fem.system import System
+
+# Levels at which to warn and to stop. A climb counts against the energy that is in play.
+_CLIMB = (1e-3, 1e-1)
+_STRAY_OF_Q = (0.05, 0.5)
+_CLIMB_WORTH_A_RETRY = 1e-6
+#: A field overshoots its phases, so advice allows for this much more F'' than they have.
+_OVERSHOOT = 1.3
+
+
+def unexplained_rise(system: System, old: State, new: State) -> float:
+    """By how much the true energy rose beyond round-off and what was fed in. Collective."""
+    rise = new.survey.energy - old.survey.energy - max(old.survey.round_off, new.survey.round_off)
+    # With a factor other than 1 on F', the flow lowers the energy with that factor on F.
+    potential_change = new.survey.potential_energy - old.survey.potential_energy
+    rise -= abs((new.memory.multiplier - 1) * potential_change)
+    if system.driven and rise > 0:
+        before, after = old.mu_load(system), new.mu_load(system)
+        # BDF2 feeds in a running mean of the source, so its last value counts too.
+        pairs = (before, old.source_time), (before, new.source_time), (after, new.source_time)
+        powers = [system.power(*pair) for pair in pairs]
+        rise -= new.dt * (max(powers) + 0.1 * max(map(abs, powers)))
+        rise -= 1.1 * abs(system.boundary_work(new.change))
+    return rise
+
+
+@dataclass
+class Watch:
+    """Its fields are stored in checkpoints."""
+
+    first_energy: float
+    #: The largest of the gradient energy and of the energy released, while all was well.
+    in_play: float = 0.0
+    #: max F'', while all was well.
+    curvature: float = 0.0
+    climb: float = 0.0
+    warned: bool = False
+
+    def overlooks(self, old: State, rise: float) -> bool:
+        return self.climb + rise <= _CLIMB_WORTH_A_RETRY * self._in_play_at(old)
+
+    def _in_play_at(self, state: State) -> float:
+        survey, released = state.survey, self.first_energy - state.survey.energy
+        return max(self.in_play, survey.gradient_energy, released, 1e6 * survey.round_off)
+
+    def check(self, system: System, scheme: Scheme, old: State, new: State, rise: float) -> None:
+        """Warns once, and raises StepError before the new state is garbage."""
+        runaway.check(system, old, new)
+        if self.climb == 0:
+            self.in_play, self.curvature = self._in_play_at(old), old.survey.curvature
+        climb = max(0.0, self.climb + rise)
+        stray = abs(new.memory.multiplier - 1)
+        if climb > _CLIMB[0] * self.in_play or stray > _STRAY_OF_Q[0]:
+            cause = f"the true energy has climbed by {climb:.3g}, which the model cannot do"
+            remedy = self.remedy(system, scheme, new.dt, new.stabilization)
+            if stray > _STRAY_OF_Q[0]:
+                cause = f"the factor q on F' has strayed from 1 to {new.memory.multiplier:.3g}"
+                remedy = f"To hold it, use {scheme._remedy}. Also, {remedy}"
+            if not self.warned:
+                self.warned = True
+                parallel.warn(system.space.comm, f"At t = {new.time:g} {cause}. {remedy}")
+            if climb > _CLIMB[1] * self.in_play or stray > _STRAY_OF_Q[1]:
+                raise StepError(f"Stopped at t = {old.time:g}: {cause}. {remedy}")
+        self.climb = climb
+
+    def remedy(self, system: System, scheme: Scheme, dt: float, stabilization: float) -> str:
+        """Advice that holds to the end of the run, when the field has reached its phases."""
+        if scheme._stabilization is None:
+            return "Omit dt, so that the step adapts."
+        method, ahead = scheme._method, system.interface.steepest(system.reservoir_range)
+        # At a reservoir too much stabiliser rings, so the field's own overshoot must not count.
+        steepest = ahead if system.reservoir_range and ahead else max(ahead, self.curvature)
+        curvature = _OVERSHOOT * steepest
+        limit = stability.stable_dt(system, method, curvature, stabilization)
+        if limit == 0:
+            needed = -_rounded_down(-method.stabiliser * curvature)
+            return (
+                f"fixed_mu needs a stabiliser above {method.stabiliser * steepest:.2g} at any dt. "
+                f'Use stabilization = {needed:g} or "auto".'
+            )
+        if dt <= limit:
+            return f'dt = {dt:g} cannot follow the solution. Use stabilization="auto", or omit dt.'
+        return (
+            f"dt = {dt:g} is above this scheme's stability limit of {limit:.3g}. Use "
+            f'dt = {_rounded_down(0.9 * limit):g} or stabilization="auto", or omit dt.'
+        )
+
+
+def _rounded_down(value: float) -> float:
+    unit = 10.0 ** (math.floor(math.log10(abs(value))) - 1)
+    return math.floor(value / unit) * unit

@@ -1,0 +1,1 @@
+"""The free energy on a space, as a sum of terms."""

@@ -1,0 +1,1 @@
+"""Users' expressions: reading them, evaluating them and taking their derivatives."""

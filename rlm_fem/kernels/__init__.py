@@ -1,0 +1,1 @@
+"""The inner loops, in C, compiled on first use."""

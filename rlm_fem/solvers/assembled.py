@@ -1,0 +1,84 @@
+"""Solves with the step's assembled matrix: factored once, or as the user's options say."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from petsc4py import PETSc
+
+from rlm_fem.base.arrays import Floats
+from rlm_fem.base.errors import InputError
+from rlm_fem.solvers.equations import MixedBlocks, OneBlock, Operator
+from rlm_fem.solvers.krylov import Krylov
+from rlm_fem.solvers.recent import Recent
+
+
+class Assembled:
+    keeps_mass = False
+
+    def __init__(
+        self,
+        equations: OneBlock | MixedBlocks,
+        overrides: Mapping[str, Any],
+        *,
+        factor: bool,
+        capacity: int,
+    ) -> None:
+        self._equations, self._overrides, self._factor = equations, overrides, factor
+        space = equations.space
+        self.factorisations = Recent(space.comm, capacity)
+        self._passing = Recent(space.comm, 1)
+        pivots = isinstance(equations, MixedBlocks) and (
+            equations.fixed_phi.active or equations.fixed_mu.active
+        )
+        #: PETSc's own factorisation is serial, does not pivot, and is slow on 3D meshes.
+        self.needs_package = (
+            space.comm.size > 1 or pivots or (space.dimension == 3 and bool(parallel_package()))
+        )
+
+    def solve(
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float, fed: bool
+    ) -> Floats:
+        solver = usual = self._set_up(operator if self._overrides else operator.usual)
+        if not self._overrides and operator != operator.usual:
+            # Keyed by the factorisation too, which may have been dropped and built anew.
+            solver = self._passing.get((operator, usual), lambda: self._borrowing(operator, usual))
+        right_side = self._equations.right_side(operator, load, drift, fed)
+        return self._equations.change_in(solver.solve(right_side, accuracy))
+
+    def _set_up(self, operator: Operator) -> Krylov:
+        return self.factorisations.get(
+            operator[:3],
+            lambda: Krylov(self._equations.matrix(operator), self._defaults(), self._overrides),
+        )
+
+    def _borrowing(self, operator: Operator, usual: Krylov) -> Krylov:
+        """A step of a size that will not recur iterates on the usual step's factorisation."""
+        # No reference to self: a cycle through PETSc would never be collected.
+        return Krylov(
+            self._equations.matrix(operator),
+            {"ksp_type": "fgmres", "ksp_gmres_restart": 100},
+            preconditioner=lambda residual: usual.solve(residual, 1e-10),
+        )
+
+    def _defaults(self) -> dict[str, Any]:
+        equations, overrides = self._equations, self._overrides
+        method = "cg" if equations.symmetric else "gmres"
+        kind = overrides.get("pc_type", "cholesky" if equations.symmetric else "lu")
+        if kind not in ("lu", "cholesky") or not (self._factor or "pc_type" in overrides):
+            return {"ksp_type": method, "pc_type": "jacobi", "ksp_max_it": 10_000}
+        options = {"ksp_type": "preonly", "pc_type": kind}
+        if "pc_factor_mat_solver_type" in overrides:
+            return options
+        if not self.needs_package:
+            return options | {"pc_factor_mat_ordering_type": "nd"}
+        if (package := parallel_package()) is None:
+            raise InputError(
+                'This PETSc has neither MUMPS nor SuperLU_DIST. Use solver="iterative".'
+            )
+        if package != "mumps":
+            options["pc_type"] = "lu"
+        return options | {"pc_factor_mat_solver_type": package, "mat_mumps_icntl_14": 100}
+
+
+def parallel_package() -> str | None:
+    return next(filter(PETSc.Sys.hasExternalPackage, ("mumps", "superlu_dist")), None)

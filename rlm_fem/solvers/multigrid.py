@@ -1,0 +1,94 @@
+"""The scalable solver: everything reduces to second-order problems M + a K, solved by multigrid."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rlm_fem.base.arrays import Floats
+from rlm_fem.solvers.equations import MixedBlocks, OneBlock, Operator
+from rlm_fem.solvers.krylov import Krylov, shell_matrix
+from rlm_fem.solvers.recent import Recent
+
+#: Below this condition number, Jacobi's cheap iterations beat multigrid's few.
+_JACOBI_UP_TO = 2000
+_INNER_ACCURACY = 1e-2
+_MULTIGRID = {
+    "pc_type": "gamg",
+    "pc_gamg_threshold": 0.0,
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "jacobi",
+}
+
+
+class Multigrid:
+    keeps_mass = False
+
+    def __init__(self, equations: OneBlock | MixedBlocks, overrides: Mapping[str, Any]) -> None:
+        self._equations, self._overrides = equations, overrides
+        self._outer, self._inner = (Recent(equations.space.comm, count) for count in (1, 4))
+        #: The most outer iterations that any solve took.
+        self.most_iterations = 0
+
+    def solve(
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float, fed: bool
+    ) -> Floats:
+        solver = self._outer.get(operator, lambda: self._set_up(operator))
+        solution = solver.solve(self._equations.right_side(operator, load, drift, fed), accuracy)
+        self.most_iterations = max(self.most_iterations, solver.iterations)
+        return self._equations.change_in(solution)
+
+    def _set_up(self, operator: Operator) -> Krylov:
+        equations = self._equations
+        space = equations.space
+        if isinstance(equations, OneBlock):
+            constant, linear, _ = operator.polynomial(False)
+            return _second_order(equations, operator, linear / constant, self._overrides)
+        a, b = operator.usual.split()
+        first, second = (
+            self._inner.get(
+                (length, fixed.active and id(fixed)),
+                partial(
+                    _second_order,
+                    OneBlock(space, False, fixed),
+                    Operator(length, 1, 0, 0),
+                    length,
+                    {},
+                ),
+            )
+            for length, fixed in ((a, equations.fixed_mu), (b, equations.fixed_phi))
+        )
+        return Krylov(
+            shell_matrix(partial(equations.apply, operator), 2 * space.size, space.comm),
+            {"ksp_type": "fgmres", "ksp_gmres_restart": 100, "ksp_max_it": 1000},
+            self._overrides,
+            partial(_invert_split_system, equations, first, second, b / a),
+        )
+
+
+def _second_order(
+    equations: OneBlock, operator: Operator, length: float, overrides: Mapping[str, Any]
+) -> Krylov:
+    """For a multiple of M + length K."""
+    mild = length * equations.space.top_eigenvalue < _JACOBI_UP_TO
+    options: dict[str, Any] = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned"}
+    options |= {"pc_type": "jacobi"} if mild else _MULTIGRID
+    return Krylov(equations.matrix(operator), options, overrides)
+
+
+def _invert_split_system(
+    equations: MixedBlocks, first: Krylov, second: Krylov, ratio: float, residual: Floats
+) -> Floats:
+    """The mixed system's inverse with c = 1 + b / a, as in Axelsson's PRESB preconditioner.
+
+    Then u = nu - d b / a solves (M + a K) u = the sum of both rows, and
+    (M + b K) d = M u - the second row. The true system's eigenvalues land in [1/2, 1].
+    """
+    space = equations.space
+    free_mu, free_phi = ~equations.fixed_mu.mask, ~equations.fixed_phi.mask
+    upper, lower = residual[::2], residual[1::2]
+    u = first.solve((upper + lower) * free_mu, _INNER_ACCURACY, strict=False)
+    mass_times_u = space.right_side(space.load_of(u))
+    change = second.solve((mass_times_u - lower) * free_phi, _INNER_ACCURACY, strict=False)
+    return np.column_stack([change, (u + ratio * change) * free_mu]).ravel()

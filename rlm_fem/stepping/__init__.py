@@ -1,0 +1,1 @@
+"""The parts of one step, which all schemes share."""

@@ -1,0 +1,56 @@
+"""All that one step hands to the next. Nothing in it is changed in place."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+from rlm_fem.base.arrays import Floats
+from rlm_fem.energy.energy import Survey
+from rlm_fem.system import System
+
+
+class Memory(NamedTuple):
+    """A scheme's own part of the state. Checkpoints store whatever it holds."""
+
+    q: float
+    #: The factor that F' had in the step. It is 1 in the exact flow.
+    multiplier: float
+    #: What the scheme's energy has in place of the integral of F.
+    stand_in: float
+    numbers: Mapping[str, float] = MappingProxyType({})
+    #: Arrays over the nodes.
+    fields: Mapping[str, Floats] = MappingProxyType({})
+    #: Arrays over the quadrature points, one for each term of the energy.
+    at_points: tuple[Floats, ...] = ()
+
+
+class State(NamedTuple):
+    time: float
+    steps: int
+    phi: Floats
+    #: The last two changes of phi, and the sizes of their steps. They start as zero.
+    change: Floats
+    older_change: Floats
+    dt: float
+    older_dt: float
+    #: The last step's S, and its share of the scheme's energy.
+    stabilization: float
+    share: float
+    memory: Memory
+    #: These two follow from phi: the load of -kappa Laplace(phi), and phi's global figures.
+    gradient_force: Floats
+    survey: Survey
+    #: The time at which the last step took the source.
+    source_time: float = 0.0
+
+    def afresh(self) -> "State":
+        """The next step extrapolates nothing, as the first does."""
+        return self._replace(dt=0.0, older_dt=0.0)
+
+    @property
+    def scheme_energy(self) -> float:
+        return self.survey.gradient_energy + self.memory.stand_in + self.share
+
+    def mu_load(self, system: System) -> Floats:
+        """The load of the true chemical potential. Collective."""
+        return self.gradient_force + system.energy.potential_force(self.phi)
