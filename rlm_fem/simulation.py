@@ -57,7 +57,7 @@ class Simulation:
             model, scheme, dt, tolerance, degree, mass, solver, petsc_options, max_dt
         )
         domain = as_domain(domain)
-        self._adopt(engine.start(domain, settings, initial), began - domain._seconds_to_build)
+        self._adopt(engine.start(domain, settings, initial), began - domain.seconds_to_build)
 
     @classmethod
     def resume(

@@ -8,7 +8,7 @@ import numpy as np
 
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
-from rlm_fem.base.errors import InputError
+from rlm_fem.base.errors import InputError, NonFiniteError
 from rlm_fem.base.timing import Stopwatch
 from rlm_fem.energy.energy import Energy
 from rlm_fem.kinetics.chemical import ChemicalPotential
@@ -54,7 +54,7 @@ class System:
             raise InputError("fixed_phi holds every node. Use a finer mesh.")
         self.solvers = Solvers(
             space,
-            model._diffusive,
+            model.diffusive,
             self.fixed_phi,
             self._fixed_mu,
             solver,
@@ -62,20 +62,26 @@ class System:
             fixed_step=tolerance is None,
         )
         self.chemical_potential = ChemicalPotential(
-            space, self.fixed_phi, self._fixed_mu, model._conserving
+            space, self.fixed_phi, self._fixed_mu, model.conserving
         )
         self.combine, self.pair, self.load_of = space.vectors.combine, space.pair, space.load_of
         #: Whether a source or a reservoir can feed energy in.
         self.driven = model._source is not None or self._fixed_mu.active
-        self.keeps_uniform_fields = model._conserving and not (self.driven or model._angles)
+        self.keeps_uniform_fields = model.conserving and not (self.driven or model.angles)
         self.time_in_solves = Stopwatch()
-        self._keeps_mass = model._conserving and not self._fixed_mu.active
+        self._keeps_mass = model.conserving and not self._fixed_mu.active
         self.source = model._source and Source(space, model._source)
         self._response_to_one: tuple[Operator | None, Floats] = (None, self._free)
 
     def total(self, *shares: float) -> list[float]:
         """The sums over all ranks, in one reduction."""
         return parallel.total(self.space.comm, shares)
+
+    def require_finite(self, value: float) -> None:
+        if not math.isfinite(value):
+            raise NonFiniteError(
+                f"phi turned non-finite, or left the range where {self.model.potential!r} is defined."
+            )
 
     def square(self, field: Floats) -> float:
         """This rank's share of the integral of field^2."""
@@ -85,7 +91,7 @@ class System:
     def shortest_time(self) -> float:
         """The time in which the gradient term damps the finest mode of the mesh."""
         top = self.space.top_eigenvalue or 1.0
-        return 1 / (self.model.mobility * self.model.kappa * top ** (1 + self.model._diffusive))
+        return 1 / (self.model.mobility * self.model.kappa * top ** (1 + self.model.diffusive))
 
     def solve(
         self,
@@ -109,7 +115,7 @@ class System:
                 drift = self.combine(supply) if drift is None else self.combine(supply, (1, drift))
             solver = self.solvers.choose(operator)
             change = solver.solve(operator, load, drift, accuracy, time is not None)
-            exact = self.model._diffusive and solver.keeps_mass and not self.driven
+            exact = self.model.diffusive and solver.keeps_mass and not self.driven
             if self._keeps_mass and not exact:
                 change = self._restore_mass(operator, change, drift)
             return change
@@ -136,9 +142,9 @@ class System:
         """For the load of mu: mu as a field, and the load of G mu."""
         space, mobility = self.space, self.model.mobility
         mu = self.chemical_potential(load)
-        if self.model._diffusive:
+        if self.model.diffusive:
             return mu, space.laplacian.times(mu, mobility)
-        if self.model._conserving:
+        if self.model.conserving:
             volumes = space.node_volumes * self._free
             integral, volume = self.total(float(volumes @ mu), volumes.sum())
             mu = (mu - integral / volume) * self._free
@@ -182,7 +188,7 @@ class System:
             change += missing / self.space.volume
             return change
         filler = self._free
-        if not self.model._diffusive:
+        if not self.model.diffusive:
             if self._response_to_one[0] != operator:
                 one = self.load_of(np.ones(self.space.size))
                 response = self.solvers.choose(operator).solve(operator, one, None, 1e-12, False)

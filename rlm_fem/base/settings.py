@@ -24,7 +24,7 @@ class Configurable:
     Subclasses are known by name from the moment they are defined.
     """
 
-    _arguments: dict[str, Any]
+    arguments: dict[str, Any]
 
     def __init_subclass__(cls, abstract: bool = False) -> None:
         if not abstract:
@@ -36,7 +36,7 @@ class Configurable:
         # Stored with their defaults, so that a later change of default cannot alter a stored run.
         bound.apply_defaults()
         given = list(bound.arguments.items())[1:]
-        instance._arguments = {k: dict(v) if isinstance(v, Mapping) else v for k, v in given}
+        instance.arguments = {k: dict(v) if isinstance(v, Mapping) else v for k, v in given}
         return instance
 
     def __init__(self) -> None:
@@ -49,7 +49,7 @@ class Configurable:
         super().__setattr__(name, value)
 
     def __repr__(self) -> str:
-        given = (f"{key}={value!r}" for key, value in self._arguments.items() if value is not None)
+        given = (f"{key}={value!r}" for key, value in self.arguments.items() if value is not None)
         return f"{type(self).__name__}({', '.join(given)})"
 
 
@@ -60,7 +60,7 @@ def types_of(family: type) -> dict[str, Any]:
 def describe(value: Any, name: str = "") -> Any:
     """The value as data that JSON can hold. A callable leaves only the name to ask it by."""
     if isinstance(value, Configurable):
-        return {"type": type(value).__name__, **describe(value._arguments)}
+        return {"type": type(value).__name__, **describe(value.arguments)}
     if isinstance(value, Mapping):
         return {str(key): describe(item, name or str(key)) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):

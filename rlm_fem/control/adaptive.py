@@ -72,8 +72,8 @@ class AdaptiveSteps:
                 raise _stuck(system, state, stride.dt, "The step is lost in the round-off of t.")
             ideal = stride.dt / 2
             try:
-                stabilization = scheme._stabilization_for(system, state, stride.usual_dt)
-                new = scheme._advance(system, state, stride, stabilization)
+                stabilization = scheme.stabilization_for(system, state, stride.usual_dt)
+                new = scheme.advance(system, state, stride, stabilization)
             except StepError as error:
                 # Shrinking steps until the user's own solver copes could take for ever.
                 if isinstance(error, SolveError) and (system.solvers.overridden or attempt > 3):
@@ -134,7 +134,7 @@ class AdaptiveSteps:
 
     def _error(self, system: System, scheme: Scheme, old: State, new: State) -> tuple[float, int]:
         """The distance from an extrapolation as a share of what is allowed, and its order."""
-        order = min(scheme._method.order, (old.dt > 0) + (old.older_dt > 0))
+        order = min(scheme.stencils.order, (old.dt > 0) + (old.older_dt > 0))
         terms = [(1.0, new.change)]
         if order:
             bend = new.dt * (new.dt + old.dt) / (old.dt + old.older_dt) if order == 2 else 0.0

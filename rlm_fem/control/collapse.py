@@ -46,7 +46,7 @@ class Collapse:
 def suspects(system: System, state: State, dt: float) -> str:
     survey, model = state.survey, system.model
     rate = (
-        model.mobility * survey.curvature * (system.space.top_eigenvalue if model._diffusive else 1)
+        model.mobility * survey.curvature * (system.space.top_eigenvalue if model.diffusive else 1)
     )
     where = f"phi runs from {survey.low:.3g} to {survey.high:.3g}"
     if rate * dt > 1e-2 and math.isfinite(rate):

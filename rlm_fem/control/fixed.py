@@ -56,12 +56,12 @@ class FixedSteps:
         the plain scheme's limit, the step is redone without extrapolation and with more of it.
         With S above F'' on the whole way, that must descend.
         """
-        method, start, first, failure = scheme._method, state, None, None
-        stabilization = scheme._stabilization_for(system, state, stride.usual_dt)
+        method, start, first, failure = scheme.stencils, state, None, None
+        stabilization = scheme.stabilization_for(system, state, stride.usual_dt)
         for _ in range(_MOST_RETRIES):
             curvature = None
             try:
-                new = scheme._advance(system, start, stride, stabilization)
+                new = scheme.advance(system, start, stride, stabilization)
             except NonFiniteError as error:
                 failure = failure or error
             else:
@@ -75,7 +75,7 @@ class FixedSteps:
                 plain = stride.usual_dt <= stability.stable_dt(system, method, steepest, 0.0)
                 if (plain and not stabilization) or watch.overlooks(state, rise):
                     return new, rise
-            if scheme._stabilization is not None:
+            if scheme.given_stabilization is not None:
                 break
             self.rejected += 1
             covered = curvature is not None and method.stabiliser * curvature <= stabilization

@@ -12,7 +12,7 @@ class SteadyTest:
     def __init__(self, system: System, limit: float) -> None:
         self._system, self._limit = system, limit
         model, length = system.model, system.interface.length
-        growth_time = (4 * length**4 if model._diffusive else length**2) / (
+        growth_time = (4 * length**4 if model.diffusive else length**2) / (
             model.mobility * model.kappa
         )
         self._window = growth_time if growth_time < math.inf else 0.0

@@ -66,7 +66,7 @@ class Watch:
             remedy = self.remedy(system, scheme, new.dt, new.stabilization)
             if stray > _STRAY_OF_Q[0]:
                 cause = f"the factor q on F' has strayed from 1 to {new.memory.multiplier:.3g}"
-                remedy = f"To hold it, use {scheme._remedy}. Also, {remedy}"
+                remedy = f"To hold it, use {scheme.remedy}. Also, {remedy}"
             if not self.warned:
                 self.warned = True
                 parallel.warn(system.space.comm, f"At t = {new.time:g} {cause}. {remedy}")
@@ -76,9 +76,9 @@ class Watch:
 
     def remedy(self, system: System, scheme: Scheme, dt: float, stabilization: float) -> str:
         """Advice that holds to the end of the run, when the field has reached its phases."""
-        if scheme._stabilization is None:
+        if scheme.given_stabilization is None:
             return "Omit dt, so that the step adapts."
-        method, ahead = scheme._method, system.interface.steepest(system.reservoir_range)
+        method, ahead = scheme.stencils, system.interface.steepest(system.reservoir_range)
         # At a reservoir too much stabiliser rings, so the field's own overshoot must not count.
         steepest = ahead if system.reservoir_range and ahead else max(ahead, self.curvature)
         curvature = _OVERSHOOT * steepest

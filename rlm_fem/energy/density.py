@@ -26,23 +26,23 @@ class Density:
         numbers: list[float] = []
         functions = "".join(
             f"INLINE {name}(double phi, const double *p) {{ return {_in_c(formula, numbers)}; }}\n"
-            for name, formula in zip(("F", "dF", "ddF"), potential._derivatives, strict=True)
+            for name, formula in zip(("F", "dF", "ddF"), potential.derivatives, strict=True)
         )
         self._kernels = compiler.load(_PRELUDE + functions + compiler.source_text("density.c"))
         self._numbers = pointer(np.array(numbers))
-        self._floor = potential._floor
+        self.floor = potential.floor
 
     def at(self, phi: Floats, derivative: int = 0, out: Floats | None = None) -> Floats:
         """NaN where phi is outside the potential's domain."""
         out = np.empty(len(phi)) if out is None else out
         self._kernels.evaluate(
-            len(phi), self._numbers, self._floor, derivative, pointer(phi), pointer(out)
+            len(phi), self._numbers, self.floor, derivative, pointer(phi), pointer(out)
         )
         return out
 
     def integral(self, weights: Floats, phi: Floats) -> float:
         return self._kernels.integrate(
-            len(phi), self._numbers, self._floor, pointer(weights), pointer(phi)
+            len(phi), self._numbers, self.floor, pointer(weights), pointer(phi)
         )
 
     def survey(self, weights: Floats, phi: Floats) -> tuple[list[float], list[float]]:

@@ -51,10 +51,10 @@ class Energy:
         self._space, self._kappa = space, model.kappa
         with parallel.failing_together(space.comm):
             self.bulk = Term(space.quadrature, Density(interface.potential))
-            densities = [Density(interface.wall(angle)) for angle in model._angles.values()]
+            densities = [Density(interface.wall(angle)) for angle in model.angles.values()]
         self._walls = [
             (self._wall(name), density)
-            for name, density in zip(model._angles, densities, strict=True)
+            for name, density in zip(model.angles, densities, strict=True)
         ]
         self.terms = [self.bulk, *(Term(*wall) for wall in self._walls)]
 
@@ -95,7 +95,7 @@ class Energy:
         sums.append(space.pair(gradient_force, phi) / 2)
         potential, size, stiffness, mass, gradient = parallel.total(space.comm, sums)
         negated_low, high, curvature = parallel.largest(space.comm, maxima)
-        if not -negated_low > density.potential._floor:
+        if not -negated_low > density.potential.floor:
             potential = math.nan
         size += abs(gradient)
         round_off = sys.float_info.epsilon * (16 * size + stiffness)
@@ -105,7 +105,7 @@ class Energy:
 
     def _wall(self, name: str) -> OnWall:
         space = self._space
-        if space.domain._cell_type == "prism":
+        if space.domain.cell_type == "prism":
             raise InputError("Prisms cannot have a contact angle. Use tetrahedra or hexahedra.")
         areas = space.assembler.node_areas(name)
         (largest,) = parallel.largest(space.comm, [areas.max(initial=0.0)])

@@ -77,7 +77,7 @@ def box(
         "periodic": periodic,
     }
     domain = built_or_reused(comm, repr(arguments), lambda comm: _build(comm, arguments))
-    domain._seconds_to_build = perf_counter() - began
+    domain.seconds_to_build = perf_counter() - began
     return domain
 
 
@@ -95,18 +95,20 @@ def _build(comm: parallel.Comm, arguments: dict[str, Any]) -> Domain:
     )
     domain = Domain(mesh)
     first = sum(comm.allgather(len(positions))[: comm.rank])
-    grid_cell, part = np.divmod(domain._cell_keys, len(filling))
+    grid_cell, part = np.divmod(domain.cell_keys, len(filling))
     if compat.CELLS_CAN_STAY:
         positions = positions[grid_cell - first]
     else:
         positions = lookup(comm, first + np.arange(len(positions)), positions, grid_cell)
-    domain._cell_keys = positions @ np.cumprod([1, *counts[:-1]]) * len(filling) + part
-    domain._periodic = tuple(axis for axis in range(dimension) if axes[axis] in periodic.lower())
-    for axis in sorted(set(range(dimension)) - set(domain._periodic)):
+    domain.cell_keys = positions @ np.cumprod([1, *counts[:-1]]) * len(filling) + part
+    domain.periodic_axes = tuple(
+        axis for axis in range(dimension) if axes[axis] in periodic.lower()
+    )
+    for axis in sorted(set(range(dimension)) - set(domain.periodic_axes)):
         for end, name in enumerate(_FACES[axis]):
             bits = _bits_on_face(cell_type, filling >> axis & 1 == end)[part]
-            domain._facet_bits[name] = bits * (positions[:, axis] == end * (counts[axis] - 1))
-    domain._box = arguments
+            domain.facet_bits[name] = bits * (positions[:, axis] == end * (counts[axis] - 1))
+    domain.box_arguments = arguments
     return domain
 
 

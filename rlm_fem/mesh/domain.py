@@ -42,50 +42,50 @@ class Domain:
         lifetimes.keep_until_safe(mesh)
         _LIVING.add(self)
         self.mesh, self.comm = mesh, parallel.private(mesh.comm)
-        self._cell_type = compat.cell_type(mesh)
-        self._cell_count = mesh.topology.index_map(mesh.topology.dim).size_local
+        self.cell_type = compat.cell_type(mesh)
+        self.cell_count = mesh.topology.index_map(mesh.topology.dim).size_local
         #: A number for each owned cell that is the same on any number of ranks.
-        self._cell_keys: Integers = np.array(
-            mesh.topology.original_cell_index[: self._cell_count], dtype=np.int64
+        self.cell_keys: Integers = np.array(
+            mesh.topology.original_cell_index[: self.cell_count], dtype=np.int64
         )
         #: For each name and owned cell, bit k says that the cell's facet k belongs to it.
-        self._facet_bits: dict[str, Integers] = {}
+        self.facet_bits: dict[str, Integers] = {}
         #: The arguments of `box`, if that made the domain.
-        self._box: dict[str, Any] | None = None
-        self._checksum = self._node_checksum()
+        self.box_arguments: dict[str, Any] | None = None
+        self._checksum = self.node_checksum()
         #: Whether it was handed out in place of an equal one.
-        self._stands_for_many = False
-        self._periodic: tuple[int, ...] = ()
-        self._seconds_to_build = 0.0
+        self.stands_for_many = False
+        self.periodic_axes: tuple[int, ...] = ()
+        self.seconds_to_build = 0.0
         if boundaries is None and facet_tags is not None:
             tags = set().union(*self.comm.allgather(set(facet_tags.values.tolist())))
             boundaries = {str(tag): tag for tag in sorted(tags)}
         if not isinstance(boundaries or {}, Mapping):
             raise InputError(f"boundaries must map names to callables or tags, got {boundaries!r}.")
         for name, where in (boundaries or {}).items():
-            self._facet_bits[str(name)] = self._mark(name, where, facet_tags)
+            self.facet_bits[str(name)] = self._mark(name, where, facet_tags)
 
     @property
     def boundary_names(self) -> tuple[str, ...]:
-        return tuple(self._facet_bits)
+        return tuple(self.facet_bits)
 
-    def _node_checksum(self) -> int:
+    def node_checksum(self) -> int:
         return zlib.crc32(self.mesh.geometry.x)
 
-    def _was_moved(self) -> bool:
+    def was_moved(self) -> bool:
         """Collective."""
-        return parallel.anywhere(self.comm, self._node_checksum() != self._checksum)
+        return parallel.anywhere(self.comm, self.node_checksum() != self._checksum)
 
-    def _facets(self, name: str) -> tuple[Integers, Integers]:
+    def facets_of(self, name: str) -> tuple[Integers, Integers]:
         """The owned cells along a boundary, and which facet of each lies on it."""
-        name = checks.choice("boundary", name, self._facet_bits)
-        bits = self._facet_bits[name]
+        name = checks.choice("boundary", name, self.facet_bits)
+        bits = self.facet_bits[name]
         (cells,) = np.nonzero(bits)
         rows, sides = np.nonzero(bits[cells, None] >> np.arange(6) & 1)
         return cells[rows], sides
 
     def _mark(self, name: str, where: Any, facet_tags: Any) -> Integers:
-        facets = compat.cell_facets(self.mesh)[: self._cell_count]
+        facets = compat.cell_facets(self.mesh)[: self.cell_count]
         if callable(where):
             chosen = dolfinx.mesh.locate_entities_boundary(
                 self.mesh, self.mesh.topology.dim - 1, where
@@ -133,9 +133,9 @@ class MeshArrays:
         domain = Domain(mesh)
         keys = numbers if self.cell_keys is None else self.cell_keys
         table = np.column_stack([keys, *self.facet_bits.values()]).astype(np.int64)
-        domain._cell_keys, *bits = lookup(comm, numbers, table, domain._cell_keys).T
+        domain.cell_keys, *bits = lookup(comm, numbers, table, domain.cell_keys).T
         for name, column in zip(self.facet_bits, bits, strict=True):
-            domain._facet_bits[name] = column.astype(np.uint8)
+            domain.facet_bits[name] = column.astype(np.uint8)
         return domain
 
 
@@ -146,11 +146,11 @@ def built_or_reused(
     comm = parallel.private(comm)
     key = id(comm), recipe
     twin = _BY_RECIPE.find(comm, key)
-    if not (twin and twin._stands_for_many) and lifetimes.room_for_a_mesh(comm, len(_LIVING)):
+    if not (twin and twin.stands_for_many) and lifetimes.room_for_a_mesh(comm, len(_LIVING)):
         return _BY_RECIPE.add(key, build(comm))
-    if twin is None or twin._was_moved():
+    if twin is None or twin.was_moved():
         raise lifetimes.no_room()
-    twin._stands_for_many = True
+    twin.stands_for_many = True
     return twin
 
 
@@ -160,13 +160,13 @@ def as_domain(domain: Any) -> Domain:
         return _BY_BARE_MESH.get(domain.comm, id(domain), lambda: Domain(domain))
     if not isinstance(domain, Domain):
         return Domain(domain)
-    if (domain._box or domain._stands_for_many) and domain._was_moved():
-        if domain._stands_for_many:
+    if (domain.box_arguments or domain.stands_for_many) and domain.was_moved():
+        if domain.stands_for_many:
             raise lifetimes.no_room()
-        if domain._periodic:
+        if domain.periodic_axes:
             raise InputError("The nodes of a periodic box were moved. Use its size and origin.")
         # Its arguments no longer describe it, so checkpoints must store the mesh itself.
-        domain._box = None
+        domain.box_arguments = None
     return domain
 
 
@@ -175,14 +175,14 @@ def as_arrays(domain: Domain) -> MeshArrays:
     geometry = domain.mesh.geometry
     index_map = geometry.index_map()
     owned = np.arange(*index_map.local_range)
-    cells = compat.cell_points(domain.mesh)[: domain._cell_count]
+    cells = compat.cell_points(domain.mesh)[: domain.cell_count]
     degree, variant = compat.geometry_element(domain.mesh)
     return MeshArrays(
-        domain._cell_type,
+        domain.cell_type,
         degree,
         geometry.x[: len(owned), : geometry.dim],
         np.concatenate([owned, index_map.ghosts])[cells],
-        domain._facet_bits,
+        domain.facet_bits,
         variant,
-        domain._cell_keys,
+        domain.cell_keys,
     )

@@ -33,7 +33,7 @@ def read_mesh(path: str | os.PathLike[str], *, comm: parallel.Comm | None = None
         parallel.warn(comm, f"{file}: {note}")
     empty = comm.bcast(whole and _without_entries(whole))
     domain = (whole or empty).distribute(comm)
-    domain._seconds_to_build = perf_counter() - began
+    domain.seconds_to_build = perf_counter() - began
     return domain
 
 

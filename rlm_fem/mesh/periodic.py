@@ -11,12 +11,14 @@ _BINS_A_CELL = 8
 
 def wrap(domain: Domain, points: Floats) -> tuple[Integers, Floats]:
     """A key that periodic images share, and each point moved to its image on the near faces."""
-    assert domain._box is not None
-    origin, size, cells = (np.array(domain._box[key]) for key in ("origin", "size", "cells"))
+    assert domain.box_arguments is not None
+    origin, size, cells = (
+        np.array(domain.box_arguments[key]) for key in ("origin", "size", "cells")
+    )
     bins = cells * _BINS_A_CELL
     places = np.rint((points[:, : len(size)] - origin) / size * bins).astype(np.int64)
     wrapped = points.copy()
-    for axis in domain._periodic:
+    for axis in domain.periodic_axes:
         far = places[:, axis] == bins[axis]
         places[far, axis] = 0
         wrapped[far, axis] = origin[axis]

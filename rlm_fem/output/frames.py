@@ -54,7 +54,7 @@ class Frames:
         space, numbering, cell_type = (
             self._space,
             self._space.numbering,
-            self._space.domain._cell_type,
+            self._space.domain.cell_type,
         )
         index_map = space.function_space.dofmap.index_map
         numbers = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])

@@ -36,7 +36,7 @@ class InitialState:
     """What `noise`, `droplets` and `image` return, for `Simulation(initial=...)`."""
 
     _text: str
-    _values: Callable[[Floats, Surroundings], Floats]
+    values: Callable[[Floats, Surroundings], Floats]
 
     def __repr__(self) -> str:
         return self._text
@@ -46,7 +46,7 @@ def values_at(initial: Any, x: Floats, surroundings: Surroundings) -> Floats:
     if isinstance(initial, np.ndarray):
         initial = _from_array(initial)
     if isinstance(initial, InitialState):
-        return initial._values(x, surroundings)
+        return initial.values(x, surroundings)
     return Data("initial", initial)(x)
 
 

@@ -35,7 +35,7 @@ class Interface:
         def sigma_for(u: Any) -> float:
             return _TYPED_SIGMA * min(1.0, evaluate(u, phi=self.around).max())
 
-        return self.given._with_formula(logarithms.continued(self.given._formula, sigma_for))
+        return self.given.with_formula(logarithms.continued(self.given.formula, sigma_for))
 
     @cached_property
     def phases_if_any(self) -> tuple[float, float] | None:
@@ -46,8 +46,8 @@ class Interface:
 
     def exact_phases(self) -> tuple[float, float] | None:
         """To 1e-10, without the continuation of logarithms."""
-        formula = self.potential._formula.replace(Entropy, lambda u, _: Entropy(u, 1e-13))
-        return Interface(self.given._with_formula(formula), self.kappa, self.around).phases_if_any
+        formula = self.potential.formula.replace(Entropy, lambda u, _: Entropy(u, 1e-13))
+        return Interface(self.given.with_formula(formula), self.kappa, self.around).phases_if_any
 
     @cached_property
     def length(self) -> float:
@@ -105,8 +105,8 @@ class Interface:
     def _samples(self) -> Floats:
         low, high = self.around
         margin = 2 * max(abs(low), abs(high), 0.5)
-        phi = np.linspace(*(self.potential._span or (low - margin, high + margin)), _SAMPLES)
-        exact = evaluate(logarithms.exact(self.potential._formula), phi=phi)
+        phi = np.linspace(*(self.potential.span or (low - margin, high + margin)), _SAMPLES)
+        exact = evaluate(logarithms.exact(self.potential.formula), phi=phi)
         return phi[np.isfinite(exact + self.potential(phi, derivative=2))]
 
 
@@ -118,7 +118,7 @@ class _Wall(Potential, abstract=True):
 
     def __init__(self, low: float, high: float, gain: float) -> None:
         share: Any = -Larger(-Larger((PHI - low) / (high - low), 0.0), -1.0)
-        self._formula = -gain * share**2 * (3 - 2 * share)
+        self.formula = -gain * share**2 * (3 - 2 * share)
 
 
 def _widest_gap_in_lower_hull(x: Floats, y: Floats) -> Floats:

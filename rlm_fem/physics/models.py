@@ -14,9 +14,9 @@ class Model(Configurable, abstract=True):
     """A model is its mobility operator, which the two class attributes describe."""
 
     #: Whether the operator is -mobility Laplace, rather than the number mobility.
-    _diffusive: ClassVar[bool]
+    diffusive: ClassVar[bool]
     #: Whether the flow keeps the integral of phi.
-    _conserving: ClassVar[bool]
+    conserving: ClassVar[bool]
 
     def __init__(
         self,
@@ -47,16 +47,16 @@ class Model(Configurable, abstract=True):
         self.potential = potential
         self.kappa = checks.positive("kappa", kappa)
         self.mobility = checks.positive("mobility", mobility)
-        self._angles = {
+        self.angles = {
             name: checks.within(f"contact_angle on {name!r}, in degrees,", angle, 0, 180)
             for name, angle in _by_boundary("contact_angle", contact_angle).items()
         }
         self._fixed_phi = _boundary_data("fixed_phi", fixed_phi)
         self._fixed_mu = _boundary_data("fixed_mu", fixed_mu)
         self._source = None if source is None else Data("source", source, timed=True)
-        if self._fixed_mu and not self._diffusive:
+        if self._fixed_mu and not self.diffusive:
             raise InputError("Only CahnHilliard takes fixed_mu. Use fixed_phi here.")
-        if both := self._angles.keys() & self._fixed_phi.keys():
+        if both := self.angles.keys() & self._fixed_phi.keys():
             raise InputError(f"{min(both)!r} has both a contact_angle and a fixed_phi. Keep one.")
 
     @property
@@ -67,22 +67,22 @@ class Model(Configurable, abstract=True):
 class AllenCahn(Model):
     """d phi / dt = -mobility mu."""
 
-    _diffusive = False
-    _conserving = False
+    diffusive = False
+    conserving = False
 
 
 class CahnHilliard(Model):
     """d phi / dt = mobility Laplace mu."""
 
-    _diffusive = True
-    _conserving = True
+    diffusive = True
+    conserving = True
 
 
 class ConservedAllenCahn(Model):
     """d phi / dt = -mobility (mu - the mean of mu)."""
 
-    _diffusive = False
-    _conserving = True
+    diffusive = False
+    conserving = True
 
 
 def _by_boundary(name: str, given: Any) -> Mapping[str, Any]:

@@ -19,32 +19,32 @@ PHI = sympy.Symbol("phi")
 class Potential(Configurable):
     """Any F, as an expression in phi. Its derivatives are taken symbolically."""
 
-    _formula: Any
+    formula: Any
     #: phi must stay above this, even where the formula has a value below it.
-    _floor = -math.inf
+    floor = -math.inf
     #: Where to look for the phases. None means around the initial state.
-    _span: tuple[float, float] | None = None
+    span: tuple[float, float] | None = None
 
     def __init__(self, expression: str) -> None:
         if not isinstance(expression, str):
             raise InputError(f'Potential takes text such as "phi**4 - phi**2", got {expression!r}.')
-        self._formula = expressions.parse(expression, ["phi"], most_parts=300)
+        self.formula = expressions.parse(expression, ["phi"], most_parts=300)
 
     def __call__(self, phi: Any, *, derivative: int = 0) -> Any:
         """F, or its first or second derivative, at a number or an array."""
         if derivative not in (0, 1, 2):
             raise InputError(f"derivative must be 0, 1 or 2, got {derivative!r}.")
-        return expressions.evaluate(self._derivatives[derivative], phi=phi) + np.zeros_like(phi)
+        return expressions.evaluate(self.derivatives[derivative], phi=phi) + np.zeros_like(phi)
 
     @cached_property
-    def _derivatives(self) -> tuple[Any, ...]:
-        slope = self._formula.diff(PHI)
-        return tuple(map(logarithms.spelt_out, (self._formula, slope, slope.diff(PHI))))
+    def derivatives(self) -> tuple[Any, ...]:
+        slope = self.formula.diff(PHI)
+        return tuple(map(logarithms.spelt_out, (self.formula, slope, slope.diff(PHI))))
 
-    def _with_formula(self, formula: Any) -> "Potential":
+    def with_formula(self, formula: Any) -> "Potential":
         changed = object.__new__(type(self))
-        vars(changed).update(vars(self), _formula=formula)
-        vars(changed).pop("_derivatives", None)
+        vars(changed).update(vars(self), formula=formula)
+        vars(changed).pop("derivatives", None)
         return changed
 
 
@@ -56,8 +56,8 @@ class DoubleWell(Potential):
         self.height = checks.positive("height", height)
         if self.low >= self.high:
             raise InputError(f"low must be less than high, got low={low!r} and high={high!r}.")
-        self._formula = self.height * (PHI - self.low) ** 2 * (PHI - self.high) ** 2
-        self._span = (self.low, self.high)
+        self.formula = self.height * (PHI - self.low) ** 2 * (PHI - self.high) ** 2
+        self.span = (self.low, self.high)
 
 
 class FloryHuggins(Potential):
@@ -67,17 +67,17 @@ class FloryHuggins(Potential):
     "auto" is 0.01, or less where that would come near the phases.
     """
 
-    _span = (-0.1, 1.1)
+    span = (-0.1, 1.1)
 
     def __init__(self, chi: float, *, sigma: float | str = "auto") -> None:
         self.chi = checks.finite("chi", chi)
         given = checks.auto_or_non_negative("sigma", sigma)
         self.sigma = _sigma_for(self.chi) if given is None else checks.positive("sigma", given)
-        self._arguments["sigma"] = self.sigma
+        self.arguments["sigma"] = self.sigma
         if self.sigma >= 0.5:
             raise InputError(f"sigma must be less than 0.5, got {sigma!r}.")
         mixing = Entropy(PHI, self.sigma) + Entropy(1 - PHI, self.sigma)
-        self._formula = mixing + self.chi * PHI * (1 - PHI)
+        self.formula = mixing + self.chi * PHI * (1 - PHI)
 
 
 def _sigma_for(chi: float) -> float:
@@ -94,8 +94,8 @@ def _sigma_for(chi: float) -> float:
 class LennardJones(Potential):
     """F = 1 / (3 phi^8) - 4 / (3 phi^2), for a film of thickness phi > 0."""
 
-    _floor = 0.0
-    _span = (0.9, 4.0)
+    floor = 0.0
+    span = (0.9, 4.0)
 
     def __init__(self) -> None:
-        self._formula = 1 / (3 * PHI**8) - 4 / (3 * PHI**2)
+        self.formula = 1 / (3 * PHI**8) - 4 / (3 * PHI**2)

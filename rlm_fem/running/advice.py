@@ -33,7 +33,7 @@ def _moved_phases(system: System, state: State) -> str | None:
             )
         if given.sigma > FloryHuggins(given.chi).sigma:
             remedy = "Leave sigma out, and a smaller one is chosen."
-    terms = interface.potential._formula.atoms(Entropy)
+    terms = interface.potential.formula.atoms(Entropy)
     phases = interface.phases_if_any if terms else None
     if not phases or all(
         evaluate(u / sigma, phi=phases).min() > 0.9 for u, sigma in (t.args for t in terms)
@@ -66,11 +66,11 @@ def _coarse_mesh(system: System, state: State) -> str | None:
 
 def _unstable_uniform_state(system: System, state: State) -> str | None:
     survey, model, numbering = state.survey, system.model, system.space.numbering
-    if survey.low < survey.high or system.driven or model._angles or model._fixed_phi:
+    if survey.low < survey.high or system.driven or model.angles or model._fixed_phi:
         return None
     longest_wave = math.pi / (numbering.upper - numbering.lower).max()
     stuck: Any
-    if model._conserving:
+    if model.conserving:
         stuck = survey.curvature < -model.kappa * longest_wave**2
     else:
         stuck = survey.curvature < 0 == system.interface.potential(survey.low, derivative=1)

@@ -61,7 +61,7 @@ class Settings:
         self.solver = checks.choice("solver", self.solver, System.SOLVERS)
 
     def space_on(self, domain: Domain) -> Space:
-        for name in (*self.model._angles, *self.model._fixed_phi, *self.model._fixed_mu):
+        for name in (*self.model.angles, *self.model._fixed_phi, *self.model._fixed_mu):
             checks.choice("boundary", name, domain.boundary_names)
         return space_on(domain, self.degree, self.mass)
 
@@ -107,7 +107,7 @@ def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
         space, Interface(model.potential, model.kappa, (-negated_low, high))
     )
     phi = np.where(system.fixed_phi.mask, system.fixed_phi.values, phi)
-    state = settings.scheme._start(system, phi)
+    state = settings.scheme.start(system, phi)
     advice.check(system, state)
     control: FixedSteps | AdaptiveSteps
     if settings.tolerance is not None:
@@ -126,7 +126,7 @@ def _initial_field(space: Space, interface: Interface, initial: Any) -> Floats:
     if isinstance(initial, dolfinx.fem.Function):
         return _field_of_function(space, initial)
     surroundings = initial_states.Surroundings(
-        numbering.lower, numbering.upper, domain.mesh.geometry.dim, domain._periodic, interface
+        numbering.lower, numbering.upper, domain.mesh.geometry.dim, domain.periodic_axes, interface
     )
     with parallel.failing_together(space.comm):
         return initial_states.values_at(initial, numbering.points, surroundings)

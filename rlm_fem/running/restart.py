@@ -30,7 +30,7 @@ def describe(engine: Engine) -> dict[str, Any]:
     """The settings as plain data."""
     domain = engine.system.space.domain
     return {
-        "domain": domain._box or {"cell_type": domain._cell_type},
+        "domain": domain.box_arguments or {"cell_type": domain.cell_type},
         **{name: settings.describe(value) for name, value in vars(engine.settings).items()},
     }
 
@@ -60,7 +60,7 @@ def pack(engine: Engine) -> tuple[dict[str, Any], dict[str, Any]]:
     for number, values in enumerate(memory.at_points):
         arrays[f"point_keys_{number}"] = engine.system.energy.terms[number].quadrature.keys()
         arrays[f"point_values_{number}"] = values
-    if space.domain._box is None:
+    if space.domain.box_arguments is None:
         mesh = as_arrays(space.domain)
         header["mesh"] = [mesh.cell_type, mesh.degree, mesh.variant, list(mesh.facet_bits)]
         arrays |= {

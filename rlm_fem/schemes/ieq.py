@@ -7,7 +7,7 @@ import numpy as np
 from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError, StepError
-from rlm_fem.schemes.scheme import Scheme, require_finite
+from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.stepping.state import Memory, State
 from rlm_fem.stepping.step import Step
 from rlm_fem.system import System
@@ -16,7 +16,7 @@ from rlm_fem.system import System
 class IEQ(Scheme):
     """A field U tracks sqrt(F + shift). q is the ratio of their norms, which should stay 1."""
 
-    _remedy = "a larger shift"
+    remedy = "a larger shift"
 
     def __init__(
         self, method: str = "cn", *, shift: float = 100, stabilization: float | str = "auto"
@@ -64,7 +64,7 @@ class IEQ(Scheme):
         negative, total = system.total(
             sum(int((square <= 0).sum()) for square in squares), sum(map(np.sum, squares))
         )
-        require_finite(system, total)
+        system.require_finite(total)
         if negative:
             raise StepError(f"IEQ needs F + shift > 0, and shift = {self._shift:g}. Raise shift.")
         roots = list(map(np.sqrt, squares))

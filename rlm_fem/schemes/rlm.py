@@ -10,7 +10,7 @@ from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError, StepError
 from rlm_fem.schemes import surrogates
-from rlm_fem.schemes.scheme import Scheme, require_finite
+from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.schemes.work import OneStepWork, TwoStepWork, Work
 from rlm_fem.stepping.roots import Quadratic
 from rlm_fem.stepping.state import Memory, State
@@ -55,7 +55,7 @@ class _AlphaTooSmallError(Exception):
 
 class RLM(Scheme, abstract=True):
     _offered = ("bdf1", "cn", "bdf2")
-    _remedy = 'a larger alpha, or alpha="auto"'
+    remedy = 'a larger alpha, or alpha="auto"'
 
     def __init__(
         self,
@@ -91,7 +91,7 @@ class RLM(Scheme, abstract=True):
 
     def _move_of_q(self, step: Step, equation: Quadratic, old: Relaxation) -> float:
         size = _ALPHA_OVER_ENERGY * sum(map(abs, equation))
-        require_finite(step.system, size * size)
+        step.system.require_finite(size * size)
         move = equation.root(old.alpha, old.q)
         if self._alpha is None and (move is None or abs(move) > _LARGEST_MOVE):
             raise _AlphaTooSmallError(size)

@@ -5,7 +5,7 @@ import math
 from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError, StepError
-from rlm_fem.schemes.scheme import Scheme, require_finite
+from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.stepping.state import Memory, State
 from rlm_fem.stepping.step import Step
 from rlm_fem.system import System
@@ -14,7 +14,7 @@ from rlm_fem.system import System
 class SAV(Scheme):
     """q tracks the root of the integral of F - gamma_0 phi^2 / 2 + shift."""
 
-    _remedy = "a larger shift"
+    remedy = "a larger shift"
 
     def __init__(
         self,
@@ -66,7 +66,7 @@ class SAV(Scheme):
         return system.total(share)[0]
 
     def _root(self, system: System, tracked: float) -> float:
-        require_finite(system, tracked)
+        system.require_finite(tracked)
         volume = system.space.volume
         if tracked + self._shift * volume <= 0:
             raise StepError(

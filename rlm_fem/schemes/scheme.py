@@ -7,12 +7,12 @@ import numpy as np
 
 from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
-from rlm_fem.base.errors import InputError, NonFiniteError
+from rlm_fem.base.errors import InputError
 from rlm_fem.base.settings import Configurable
 from rlm_fem.stepping import reservoirs, stability
 from rlm_fem.stepping.landing import Stride
 from rlm_fem.stepping.state import Memory, State
-from rlm_fem.stepping.stencils import METHODS
+from rlm_fem.stepping.stencils import METHODS, Method
 from rlm_fem.stepping.step import Step
 from rlm_fem.system import System
 
@@ -25,13 +25,16 @@ class Scheme(Configurable, abstract=True):
 
     _offered: ClassVar[tuple[str, ...]] = ("bdf1", "cn")
     #: What to advise when the factor on F' strays from 1, besides a smaller step.
-    _remedy: ClassVar[str] = "RLMPC, which keeps it near 1"
+    remedy: ClassVar[str] = "RLMPC, which keeps it near 1"
     _implicit_curvature = 0.0
 
     def __init__(self, method: str = "cn", *, stabilization: float | str = "auto") -> None:
         self.method = checks.choice(f"method for {type(self).__name__}:", method, self._offered)
-        self._method = METHODS[self.method]
-        self._stabilization = checks.auto_or_non_negative("stabilization", stabilization)
+        self.given_stabilization = checks.auto_or_non_negative("stabilization", stabilization)
+
+    @property
+    def stencils(self) -> Method:
+        return METHODS[self.method]
 
     def _begin(self, system: System, state: State) -> Memory:
         """The scheme's memory at t = 0."""
@@ -41,7 +44,7 @@ class Scheme(Configurable, abstract=True):
         """The change of phi, and the memory after it."""
         raise NotImplementedError
 
-    def _start(self, system: System, phi: Floats) -> State:
+    def start(self, system: System, phi: Floats) -> State:
         force = system.energy.gradient_force(phi)
         survey = system.energy.survey(phi, force)
         ends = system.model.potential(
@@ -59,20 +62,20 @@ class Scheme(Configurable, abstract=True):
         state = State(0.0, 0, phi, rest, rest, 0.0, 0.0, 0.0, 0.0, memory, force, survey)
         return state._replace(memory=self._begin(system, state))
 
-    def _stabilization_for(self, system: System, state: State, dt: float) -> float:
-        if self._stabilization is None:
-            return stability.automatic_stabilization(system, self._method, state, dt)
-        return self._stabilization
+    def stabilization_for(self, system: System, state: State, dt: float) -> float:
+        if self.given_stabilization is None:
+            return stability.automatic_stabilization(system, self.stencils, state, dt)
+        return self.given_stabilization
 
-    def _advance(self, system: System, state: State, stride: Stride, stabilization: float) -> State:
+    def advance(self, system: System, state: State, stride: Stride, stabilization: float) -> State:
         """Collective."""
-        method, (time, dt, *_) = self._method, stride
+        method, (time, dt, *_) = self.stencils, stride
         step = Step(system, state, method, stride, stabilization, self._implicit_curvature)
         change, memory = self._solve(step)
         phi = system.combine((1.0, state.phi), (1.0, change))
         force = system.energy.gradient_force(phi)
         survey = system.energy.survey(phi, force)
-        require_finite(system, survey.energy + survey.scale + memory.stand_in)
+        system.require_finite(survey.energy + survey.scale + memory.stand_in)
         share = method.share * stabilization
         if share:
             share *= system.total(system.square(change))[0]
@@ -93,15 +96,8 @@ class Scheme(Configurable, abstract=True):
         )
 
 
-def require_finite(system: System, value: float) -> None:
-    if not math.isfinite(value):
-        raise NonFiniteError(
-            f"phi turned non-finite, or left the range where {system.model.potential!r} is defined."
-        )
-
-
 def _domain(system: System) -> str:
-    floor = system.model.potential._floor
+    floor = system.model.potential.floor
     if math.isfinite(floor):
         return f"phi must be greater than {floor:g} everywhere."
     return "F and its first two derivatives must be finite for every initial value."

@@ -8,6 +8,7 @@ from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.stepping import roots
 from rlm_fem.stepping.line import Line
 from rlm_fem.stepping.state import Memory
+from rlm_fem.stepping.stencils import Method
 from rlm_fem.stepping.step import Step
 
 
@@ -16,10 +17,10 @@ class SVM(Scheme):
 
     _offered = ("cn",)
 
-    def __init__(self, method: str = "cn", *, stabilization: float | str = "auto") -> None:
-        super().__init__(method, stabilization=stabilization)
+    @property
+    def stencils(self) -> Method:
         # The scheme's energy is the true one, whatever the stabiliser.
-        self._method = self._method._replace(share=0)
+        return super().stencils._replace(share=0)
 
     def _solve(self, step: Step) -> tuple[Floats, Memory]:
         system, state = step.system, step.state

@@ -34,7 +34,7 @@ class Solvers:
     ) -> None:
         options = checked_options(petsc_options, space.comm)
         self.overridden = bool(options)
-        self._space, self._diffusive = space, diffusive
+        self._space, self.diffusive = space, diffusive
         self._solves_a_set_up = 2000 if fixed_step else 50
         mixed = MixedBlocks(space, fixed_phi, fixed_mu)
         self._mixed = diffusive and (fixed_phi.active or fixed_mu.active or not space.lumped)
@@ -86,7 +86,7 @@ class Solvers:
     def _multigrid_cost(self, operator: Operator) -> float:
         space = self._space
         constant, linear, _ = operator.polynomial(False)
-        lengths = operator.split() * 7 if self._diffusive else (linear / constant,) * 5
+        lengths = operator.split() * 7 if self.diffusive else (linear / constant,) * 5
         conditions = (1 + length * space.top_eigenvalue for length in lengths)
         products = sum(min(1.5 * math.sqrt(condition), 12) + 3 for condition in conditions)
         return products * ((self._entries + 3 * space.numbering.total) / space.comm.size + 15_000)
@@ -107,7 +107,7 @@ class Solvers:
         space = self._space
         nodes = space.numbering.total
         # A second unknown a node, or a stencil twice as wide, doubles each separator.
-        width = 2 if self._diffusive else 1
+        width = 2 if self.diffusive else 1
         both_triangles = 2 if self._mixed else 1
         if space.dimension == 1:
             entries, operations = 4.0 * space.degree * nodes, 20.0 * nodes

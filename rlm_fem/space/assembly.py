@@ -31,15 +31,17 @@ class Assembler:
         self._trial = ufl.TrialFunction(function_space)
         self._test = ufl.TestFunction(function_space)
         #: Exact for the mass matrix, and for the double well of a field of degree 1.
-        self.gauss_rule = reference.gauss_rule(domain._cell_type, 2 * degree + 2)
+        self.gauss_rule = reference.gauss_rule(domain.cell_type, 2 * degree + 2)
 
     def stiffness(self, lumped: bool) -> Any:
         """Nodal quadrature on a uniform grid gives the five-point and seven-point stencils."""
-        nodal = lumped and self._domain._cell_type not in ("triangle", "tetrahedron")
-        cell_type, dimension = self._domain._cell_type, self._domain.mesh.topology.dim
+        nodal = lumped and self._domain.cell_type not in ("triangle", "tetrahedron")
+        cell_type, dimension = self._domain.cell_type, self._domain.mesh.topology.dim
         rule = reference.nodal_rule(cell_type, self._degree) if nodal else self.gauss_rule
         form = ufl.inner(ufl.grad(self._trial), ufl.grad(self._test)) * self._dx(rule)
-        five_point = nodal and self._degree == 1 and self._domain._box and cell_type != "prism"
+        five_point = (
+            nodal and self._degree == 1 and self._domain.box_arguments and cell_type != "prism"
+        )
         return self._matrix(form, 2 * dimension + 1 if five_point else None)
 
     def mass(self) -> Any:
@@ -52,7 +54,7 @@ class Assembler:
     def node_areas(self, boundary: str) -> Floats:
         """The integral of each basis function over a boundary."""
         mesh = self._domain.mesh
-        facets = np.unique(compat.cell_facets(mesh)[self._domain._facets(boundary)])
+        facets = np.unique(compat.cell_facets(mesh)[self._domain.facets_of(boundary)])
         marks = np.ones(len(facets), dtype=np.int32)
         tags = dolfinx.mesh.meshtags(mesh, mesh.topology.dim - 1, facets.astype(np.int32), marks)
         return self._vector(self._test * ufl.ds(1, domain=mesh, subdomain_data=tags))

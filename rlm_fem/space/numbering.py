@@ -28,7 +28,7 @@ class Numbering:
         keys = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
         points = function_space.tabulate_dof_coordinates()[: len(keys)]
         self.lower, self.upper = parallel.bounds(comm, domain.mesh.geometry.x)
-        if domain._periodic:
+        if domain.periodic_axes:
             keys, points = periodic.wrap(domain, points)
         keys, first_dofs, node_of_dof = np.unique(keys, return_index=True, return_inverse=True)
 
@@ -55,7 +55,7 @@ class Numbering:
         )
 
     def cell_dofs(self) -> Integers:
-        return compat.cell_dofs(self._function_space)[: self._domain._cell_count]
+        return compat.cell_dofs(self._function_space)[: self._domain.cell_count]
 
     def number_of_dof(self) -> Integers:
         """The global node number of each local degree of freedom."""
@@ -92,6 +92,6 @@ class Numbering:
         width = cell_dofs.shape[1]
         least = np.full(len(self._node_of_dof), np.iinfo(np.int64).max)
         for corner in range(width):
-            np.minimum.at(least, cell_dofs[:, corner], self._domain._cell_keys * width + corner)
+            np.minimum.at(least, cell_dofs[:, corner], self._domain.cell_keys * width + corner)
         own = self.first + np.arange(self.size)
         return lookup(self._domain.comm, self.number_of_dof(), least, own)

@@ -54,10 +54,10 @@ class AtGaussPoints:
     ) -> None:
         self._domain, self._numbering, self._places = domain, numbering, rule[0]
         self._cell_dofs = numbering.cell_dofs()
-        self._basis = reference.basis_at(domain._cell_type, degree, rule[0])
+        self._basis = reference.basis_at(domain.cell_type, degree, rule[0])
         self._unit_volume = unit_volume
         jacobian = abs(ufl.JacobianDeterminant(domain.mesh))
-        volumes = compat.evaluate(domain.mesh, jacobian, rule[0], domain._cell_count)
+        volumes = compat.evaluate(domain.mesh, jacobian, rule[0], domain.cell_count)
         self.weights: Floats = (volumes.reshape(-1, len(rule[1])) * rule[1]).ravel()
 
     @cached_property
@@ -69,7 +69,7 @@ class AtGaussPoints:
 
     def keys(self) -> Integers:
         count = len(self._places)
-        return (self._domain._cell_keys[:, None] * count + np.arange(count)).ravel()
+        return (self._domain.cell_keys[:, None] * count + np.arange(count)).ravel()
 
     def values(self, field: Floats) -> Floats:
         return (self._numbering.to_dofs(field)[self._cell_dofs] @ self._basis.T).ravel()

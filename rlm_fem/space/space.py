@@ -32,7 +32,7 @@ def space_on(domain: Domain, degree: int, mass: str) -> "Space":
     """Simulations on one domain share a space, with its memory and communicators. Collective."""
     # PETSc frees dropped parallel objects only on request.
     PETSc.garbage_cleanup(domain.comm)
-    key = id(domain), domain._node_checksum(), _element_choice(domain._cell_type, degree, mass)
+    key = id(domain), domain.node_checksum(), _element_choice(domain.cell_type, degree, mass)
     return _SPACES.get(domain.comm, key, lambda: Space(domain, degree, mass))
 
 
@@ -41,7 +41,7 @@ class Space:
 
     def __init__(self, domain: Domain, degree: int, mass: str) -> None:
         self.domain, self.comm = domain, domain.comm
-        self.degree, self.lumped = _element_choice(domain._cell_type, degree, mass)
+        self.degree, self.lumped = _element_choice(domain.cell_type, degree, mass)
         self.dimension: int = domain.mesh.topology.dim
         self._require_memory()
         self.function_space = compat.function_space(domain.mesh, self.degree)
@@ -99,8 +99,8 @@ class Space:
         return Laplacian(self.comm, self.stiffness, scale, self.vectors)
 
     def nodes_on(self, boundary: str) -> Mask:
-        cells, sides = self.domain._facets(boundary)
-        element = reference.element(self.domain._cell_type, self.degree)
+        cells, sides = self.domain.facets_of(boundary)
+        element = reference.element(self.domain.cell_type, self.degree)
         cell_dofs = self.numbering.cell_dofs()
         dofs = [
             cell_dofs[cells[sides == side]][:, local].ravel()
@@ -133,7 +133,7 @@ class Space:
         (bound,) = parallel.largest(self.comm, [(sums / self.mass_diagonal).max(initial=0.0)])
         # Wathen (1987): one cell's mass matrix bounds the spectrum of diag(M)^-1 M.
         points, weights = self.assembler.gauss_rule
-        basis = reference.basis_at(self.domain._cell_type, self.degree, points)
+        basis = reference.basis_at(self.domain.cell_type, self.degree, points)
         basis = basis / np.sqrt(weights @ basis**2)
         return bound / np.linalg.eigvalsh(basis.T * weights @ basis)[0]
 
@@ -144,24 +144,24 @@ class Space:
         so that the cells of a grid count about as the grid's spacing.
         """
         domain = self.domain
-        cells = compat.cell_points(domain.mesh)[: domain._cell_count]
+        cells = compat.cell_points(domain.mesh)[: domain.cell_count]
         corners = domain.mesh.geometry.x[cells[:: 1 + len(cells) // 20_000]]
-        edges = np.array(reference.entities(domain._cell_type)[1])
+        edges = np.array(reference.entities(domain.cell_type)[1])
         lengths = np.linalg.norm(corners[:, edges[:, 0]] - corners[:, edges[:, 1]], axis=2)
-        tensor = domain._cell_type in reference.TENSOR_CELLS
+        tensor = domain.cell_type in reference.TENSOR_CELLS
         sizes = np.sort(lengths.max(axis=1) if tensor else lengths.mean(axis=1) / 1.2)
         volumes = np.cumsum(sizes**self.dimension)
         local = sizes[np.searchsorted(volumes, 0.9 * volumes[-1])] if len(sizes) else 0.0
         return parallel.largest(self.comm, [local])[0] / self.degree
 
     def _require_memory(self) -> None:
-        cell_type = self.domain._cell_type
+        cell_type = self.domain.cell_type
         cells = self.domain.mesh.topology.index_map(self.dimension).size_global
         per_cell = reference.element(cell_type, self.degree).dim
         grid_cells = cells / (
             1 if cell_type in reference.TENSOR_CELLS else math.factorial(self.dimension)
         )
-        five_point = self.lumped and self.degree == 1 and self.domain._box is not None
+        five_point = self.lumped and self.degree == 1 and self.domain.box_arguments is not None
         entries = 0 if five_point else cells * per_cell**2 * (1 if self.lumped else 3)
         memory.require(
             self.comm,

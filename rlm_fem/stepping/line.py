@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from rlm_fem.base.arrays import Floats
-from rlm_fem.schemes.scheme import require_finite
 from rlm_fem.stepping.step import Step
 
 
@@ -23,7 +22,7 @@ class Line:
         self._step, self._first, self._second = step, first, second
         pair = step.system.pair
         self._powers = step.system.total(pair(step.force, first), pair(step.force, second))
-        require_finite(step.system, sum(self._powers))
+        step.system.require_finite(sum(self._powers))
 
     def change(self, y: float) -> Floats:
         return self._step.system.combine((1.0, self._first), (y, self._second))

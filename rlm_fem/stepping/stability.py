@@ -21,7 +21,7 @@ def stable_dt(system: System, method: Method, curvature: float, stabilization: f
     if model._fixed_mu:
         # At a reservoir phi follows mu at once, as if the mobility were infinite.
         return 0.0
-    if not model._diffusive:
+    if not model.diffusive:
         return method.limit / (model.mobility * excess)
     damping = method.damping * model.kappa
     worst = min(system.space.top_eigenvalue, excess / (2 * damping) if damping else math.inf)
