@@ -84,7 +84,10 @@ def outer_iterations(mesh: int | str, mass: str) -> Any:
         began = perf_counter()
         sim.step()
         results.append(
-            [sim._engine.system.solvers.multigrid.most_iterations, perf_counter() - began]
+            [
+                sim._engine.system.kinetics[0].solvers.multigrid.most_iterations,
+                perf_counter() - began,
+            ]
         )
     return results
 

@@ -14,8 +14,11 @@ from rlm_fem.mesh.domain import Domain
 from rlm_fem.mesh.files import read_mesh
 from rlm_fem.output.history import History
 from rlm_fem.output.pictures import plot
+from rlm_fem.physics.fields import Conserved, NonConserved
+from rlm_fem.physics.grains import grains
 from rlm_fem.physics.initial import droplets, image, noise
-from rlm_fem.physics.models import AllenCahn, CahnHilliard, ConservedAllenCahn
+from rlm_fem.physics.model import Model
+from rlm_fem.physics.one_field import AllenCahn, CahnHilliard, ConservedAllenCahn
 from rlm_fem.physics.potentials import DoubleWell, FloryHuggins, LennardJones, Potential
 from rlm_fem.schemes.ieq import IEQ
 from rlm_fem.schemes.lm import LM
@@ -37,6 +40,7 @@ __all__ = [
     "WSAV",
     "AllenCahn",
     "CahnHilliard",
+    "Conserved",
     "ConservedAllenCahn",
     "Domain",
     "DoubleWell",
@@ -44,12 +48,15 @@ __all__ = [
     "History",
     "InputError",
     "LennardJones",
+    "Model",
+    "NonConserved",
     "Potential",
     "Simulation",
     "StepError",
     "__version__",
     "box",
     "droplets",
+    "grains",
     "image",
     "noise",
     "plot",

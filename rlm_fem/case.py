@@ -12,9 +12,8 @@ from rlm_fem.base import checks, parallel, quoted, settings, typed_toml
 from rlm_fem.base.errors import InputError
 from rlm_fem.mesh.box import box
 from rlm_fem.mesh.files import read_mesh
+from rlm_fem.physics import described
 from rlm_fem.physics.initial import droplets, image, noise
-from rlm_fem.physics.models import Model
-from rlm_fem.physics.potentials import Potential
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.simulation import Simulation
 
@@ -36,7 +35,7 @@ def _build(path: Path, case: dict[str, Any]) -> tuple[Simulation, dict[str, Any]
     if "until" not in run:
         raise InputError("[run] lacks the key 'until'. Add it.")
     run["output"] = path.parent / checks.path("output", run.get("output", f"results/{path.stem}"))
-    model = settings.build(Model, case["model"], "[model]", potential=Potential)
+    model = described.model(case["model"], "[model]")
     options = settings.arguments_for(
         Simulation.__init__, case["simulation"], "[simulation]", without=("domain", "model")
     )

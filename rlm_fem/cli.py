@@ -88,12 +88,11 @@ def _run(options: argparse.Namespace) -> None:
 
 def _resume(options: argparse.Namespace) -> None:
     simulation = Simulation.resume(options.folder)
-    if simulation._recorder is None:
+    plan, folder = simulation.last_run()
+    if plan is None or folder is None:
         raise InputError(
             f"{options.folder} lies in no output folder. Put it into FOLDER/checkpoints."
         )
-    plan = simulation._plan
-    assert plan is not None
     _finish(simulation, {"wall_time": plan.wall_time, "progress": plan.progress}, options)
 
 
@@ -102,8 +101,7 @@ def _finish(simulation: Simulation, arguments: dict[str, Any], options: argparse
         if getattr(options, name, None) is not None:
             arguments[name] = getattr(options, name)
     simulation.run(**arguments)
-    assert simulation._recorder is not None
-    fields = simulation._recorder.path / "fields.xdmf"
+    fields = Path(simulation.last_run()[1] or "", "fields.xdmf")
     _say(f"Results up to t = {simulation.time:g} are written. Open {fields} in ParaView.")
 
 

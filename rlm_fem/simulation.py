@@ -17,7 +17,7 @@ from rlm_fem.output import folder
 from rlm_fem.output.checkpoints import Checkpoint
 from rlm_fem.output.history import History
 from rlm_fem.output.xdmf import Frame
-from rlm_fem.physics.models import Model
+from rlm_fem.physics.model import Model
 from rlm_fem.running import engine, restart
 from rlm_fem.running.loop import Loop
 from rlm_fem.running.plan import Plan
@@ -68,19 +68,9 @@ class Simulation:
         `run()` then finishes the run. Arguments of the model that held Python callables are
         passed again under their names.
         """
-        began = perf_counter()
-        comm = MPI.COMM_WORLD if comm is None else comm
-        checkpoint = Checkpoint(comm, checks.path("output", output))
         simulation = cls.__new__(cls)
-        with checkpoint.unpacking():
-            simulation._adopt(restart.unpack(comm, checkpoint, code), began)
-            simulation._plan = Plan(**checkpoint.header["run"])
-            frames = [Frame(*frame) for frame in checkpoint.header["frames"]]
-        if checkpoint.path.parent.name == "checkpoints":
-            path = checkpoint.path.parent.parent.resolve()
-            simulation._recorder = Recorder(
-                simulation._engine, path, frames, folder.read_token(path)
-            )
+        comm = parallel.private(MPI.COMM_WORLD if comm is None else comm)
+        cls._restore(simulation, comm, checks.path("output", output), code)
         return simulation
 
     @property
@@ -89,13 +79,23 @@ class Simulation:
 
     @property
     def phi(self) -> Any:
-        """A DOLFINx Function that follows the simulation. Copy it to keep or change it."""
-        return self._views["phi"]
+        """The first field, as a Function that follows the simulation. Copy it to keep it."""
+        return next(iter(self.fields.values()))
 
     @property
     def mu(self) -> Any:
         """The chemical potential of `phi`, likewise."""
-        return self._views["mu"]
+        return next(iter(self.potentials.values()))
+
+    @property
+    def fields(self) -> Mapping[str, Any]:
+        """Each field by its name, as a DOLFINx Function that follows the simulation."""
+        return self._views.fields
+
+    @property
+    def potentials(self) -> Mapping[str, Any]:
+        """Each field's mu by that field's name, likewise."""
+        return self._views.potentials
 
     @property
     def domain(self) -> Domain:
@@ -160,6 +160,20 @@ class Simulation:
                 self._plan, self._recorder = plan, recorder
         self._views.refresh()
         return self._engine.log.history(outcome)
+
+    def last_run(self) -> tuple[Plan | None, Path | None]:
+        """Its plan and its folder, for the command line."""
+        return self._plan, self._recorder.path if self._recorder else None
+
+    def _restore(self, comm: parallel.Comm, output: Path, code: dict[str, Any]) -> None:
+        began, checkpoint = perf_counter(), Checkpoint(comm, output)
+        with checkpoint.unpacking():
+            self._adopt(restart.unpack(comm, checkpoint, code), began)
+            self._plan = Plan(**checkpoint.header["run"])
+            frames = [Frame(*frame) for frame in checkpoint.header["frames"]]
+        if checkpoint.path.parent.name == "checkpoints":
+            path = checkpoint.path.parent.parent.resolve()
+            self._recorder = Recorder(self._engine, path, frames, folder.read_token(path))
 
     def _adopt(self, started: engine.Engine, began: float) -> None:
         self._engine, self._views = started, Views(started)

@@ -1,37 +1,40 @@
-"""A model on a space: all that a scheme may ask for."""
+"""A problem on a space: all that a scheme may ask for.
+
+A scheme sees one state `phi`, with a row for each mode, however many fields the model has.
+"""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
-from rlm_fem.base.errors import InputError, NonFiniteError
+from rlm_fem.base.errors import NonFiniteError
 from rlm_fem.base.timing import Stopwatch
 from rlm_fem.energy.energy import Energy
-from rlm_fem.kinetics.chemical import ChemicalPotential
-from rlm_fem.kinetics.source import Source
-from rlm_fem.physics.interface import Interface
-from rlm_fem.physics.models import Model
+from rlm_fem.formulas.functions import COORDINATES
+from rlm_fem.kernels.vectors import Coefficient, Vectors, of_row
+from rlm_fem.kinetics.kinds import kinetics_of
+from rlm_fem.kinetics.kinetics import Implicit
+from rlm_fem.physics.problem import Problem
 from rlm_fem.solvers import krylov
-from rlm_fem.solvers.choice import Solvers
-from rlm_fem.solvers.equations import Operator
-from rlm_fem.space.constraints import Constraint
+from rlm_fem.solvers.pool import Pool
+from rlm_fem.space.lookout import Lookout, Watched
 from rlm_fem.space.space import Space
+
+#: A sum that is yet to be taken.
+Terms = Sequence[tuple[Coefficient, Floats]]
 
 
 class System:
     """Methods are collective. Those that return "this rank's share" need `total` afterwards."""
 
-    SOLVERS = ("auto", "direct", "iterative", "multigrid")
-
     def __init__(
         self,
         space: Space,
-        model: Model,
-        interface: Interface,
+        problem: Problem,
         *,
         solver: str,
         petsc_options: Mapping[str, Any] | None,
@@ -39,39 +42,39 @@ class System:
     ) -> None:
         #: The relative residual of a full solve. At 1e-10 the energy laws hold to round-off.
         self.accuracy = min(max(1e-10, (tolerance or 0) / 1000), 1e-7)
-        self.space, self.model, self.interface = space, model, interface
-        self.energy = Energy(space, model, interface)
-        self.fixed_phi = Constraint(space, model._fixed_phi)
-        self._fixed_mu = Constraint(space, model._fixed_mu)
-        held = self._fixed_mu.values[self._fixed_mu.mask]
-        ends = parallel.largest(
-            space.comm, [(sign * held).max(initial=-math.inf) for sign in (-1, 1)]
+        self.space, self.problem, self.model = space, problem, problem.model
+        self._vectors = Vectors(len(problem.modes), space.size)
+        self.combine, self.pair, self.load_of = self._vectors.combine, space.pair, space.load_of
+        self.energy = Energy(space, problem, self._vectors)
+        self.pool = Pool(space, problem.modes, solver, petsc_options, fixed_step=tolerance is None)
+        self.kinetics = [kinetics_of(space, mode, self.pool) for mode in problem.modes]
+        #: For each family, the kinetics of those of its modes that differ.
+        self.distinct = [
+            list(
+                {
+                    (m.kappa, m.mobility): k
+                    for m, k in zip(problem.modes[f.rows], self.kinetics[f.rows], strict=True)
+                }.values()
+            )
+            for f in self.model.families
+        ]
+        #: Whether a source or a boundary can feed energy in.
+        self.driven = any(kinetics.driven for kinetics in self.kinetics)
+        #: Whether fields that are uniform stay so.
+        self.is_even = not (
+            self.driven
+            or problem.walls
+            or problem.bulk.has(*COORDINATES)
+            or any(kinetics.fixed.active for kinetics in self.kinetics)
         )
-        #: The least and the largest fixed mu, if there is any.
-        self.reservoir_range = [-ends[0], ends[1]] if self._fixed_mu.active else []
-        self._free = 1.0 * ~self.fixed_phi.mask
-        if not self.total(self._free.sum())[0]:
-            raise InputError("fixed_phi holds every node. Use a finer mesh.")
-        self.solvers = Solvers(
-            space,
-            model.diffusive,
-            self.fixed_phi,
-            self._fixed_mu,
-            solver,
-            petsc_options,
-            fixed_step=tolerance is None,
-        )
-        self.chemical_potential = ChemicalPotential(
-            space, self.fixed_phi, self._fixed_mu, model.conserving
-        )
-        self.combine, self.pair, self.load_of = space.vectors.combine, space.pair, space.load_of
-        #: Whether a source or a reservoir can feed energy in.
-        self.driven = model._source is not None or self._fixed_mu.active
-        self.keeps_uniform_fields = model.conserving and not (self.driven or model.angles)
+        timed = [
+            Watched(source, space.quadrature.points, True)
+            for family in self.model.families
+            for source in family.sources
+            if source.varies_in_time
+        ] + self.energy.timed
+        self.lookout = Lookout(space.comm, timed) if timed else None
         self.time_in_solves = Stopwatch()
-        self._keeps_mass = model.conserving and not self._fixed_mu.active
-        self.source = model._source and Source(space, model._source)
-        self._response_to_one: tuple[Operator | None, Floats] = (None, self._free)
 
     def total(self, *shares: float) -> list[float]:
         """The sums over all ranks, in one reduction."""
@@ -79,119 +82,87 @@ class System:
 
     def require_finite(self, value: float) -> None:
         if not math.isfinite(value):
+            who = "A field" if len(self.model.members) > 1 else self.model.members[0]
+            label = self.model.density.label
             raise NonFiniteError(
-                f"phi turned non-finite, or left the range where {self.model.potential!r} is defined."
+                f"{who} turned non-finite, or left the range where {label} is defined."
             )
 
-    def square(self, field: Floats) -> float:
-        """This rank's share of the integral of field^2."""
-        return self.pair(self.load_of(field), field)
+    def for_each_mode(self, by_family: Sequence[float]) -> Coefficient:
+        if min(by_family) == max(by_family):
+            return by_family[0]
+        return np.repeat(by_family, [len(family.members) for family in self.model.families])
 
-    @property
-    def shortest_time(self) -> float:
-        """The time in which the gradient term damps the finest mode of the mesh."""
-        top = self.space.top_eigenvalue or 1.0
-        return 1 / (self.model.mobility * self.model.kappa * top ** (1 + self.model.diffusive))
+    def square(self, phi: Floats, weight: Coefficient = 1.0) -> float:
+        """This rank's share of the integral of weight phi^2, over all modes."""
+        if isinstance(weight, np.ndarray):
+            return sum(map(self.square, phi, weight))
+        return weight and weight * self.pair(self.load_of(phi), phi)
+
+    def root_mean_squares(self, phi: Floats) -> list[float]:
+        """For each field."""
+        squares = self.total(*map(self.square, self.problem.fields_of(phi)))
+        return [math.sqrt(abs(square) / self.space.volume) for square in squares]
 
     def solve(
         self,
-        operator: Operator,
-        load: Floats,
+        implicit: Implicit,
+        shift: Coefficient,
+        load: Terms,
         *,
         accuracy: float,
-        drift: Floats | None = None,
+        drift: Terms = (),
         time: float | None = None,
     ) -> Floats:
-        """The d with  d = drift - tau G(load + theta (L + S) d) + tau source(time).
+        """The d with  d = drift - dt G(load + (theta L + shift) d) + dt source(time).
 
         G is the mobility operator and L = -kappa Laplace. Without a time there is no source
         and fixed values of mu count as zero, so that d is linear in the load.
         """
+        combine, changes = self.space.vectors.combine, []
         with self.time_in_solves:
-            if drift is not None:
-                drift = self.load_of(drift)
-            if time is not None and self.source:
-                supply = (operator.tau / self.model.mobility, self.source.load(time))
-                drift = self.combine(supply) if drift is None else self.combine(supply, (1, drift))
-            solver = self.solvers.choose(operator)
-            change = solver.solve(operator, load, drift, accuracy, time is not None)
-            exact = self.model.diffusive and solver.keeps_mass and not self.driven
-            if self._keeps_mass and not exact:
-                change = self._restore_mass(operator, change, drift)
-            return change
+            # The sums are taken mode by mode, while that mode is in the cache.
+            for row, kinetics in enumerate(self.kinetics):
+                own_shift = shift[row] if isinstance(shift, np.ndarray) else shift
+                sums = combine(*of_row(load, row)), combine(*of_row(drift, row)) if drift else None
+                changes.append(kinetics.solve(implicit, own_shift, *sums, accuracy, time))
+            return self._vectors.stack(changes)
 
-    def solve_with_reaction(
-        self,
-        operator: Operator,
-        start: Floats,
-        reaction: Callable[[Floats], Floats],
-    ) -> Floats:
-        """The d with d = start + solve(reaction(d)): a step whose matrix has a varying part."""
+    def fixed_point(self, start: Floats, response: Callable[[Floats], Floats]) -> Floats:
+        """The d with d = start + response(d), for a linear response."""
 
-        def apply(change: Floats) -> Floats:
-            return change - self.solve(operator, reaction(change), accuracy=self.accuracy / 10)
+        def apply(flat: Floats) -> Floats:
+            return flat - response(flat.reshape(start.shape)).ravel()
 
-        matrix = krylov.shell_matrix(apply, self.space.size, self.space.comm)
+        matrix = krylov.shell_matrix(apply, start.size, self.space.comm)
         solver = krylov.Krylov(matrix, {"ksp_type": "gmres", "pc_type": "none"})
         try:
-            return solver.solve(start, self.accuracy)
+            return solver.solve(start.ravel(), self.accuracy).reshape(start.shape)
         finally:
             solver.destroy()
 
-    def flow(self, load: Floats) -> tuple[Floats, Floats]:
-        """For the load of mu: mu as a field, and the load of G mu."""
-        space, mobility = self.space, self.model.mobility
-        mu = self.chemical_potential(load)
-        if self.model.diffusive:
-            return mu, space.laplacian.times(mu, mobility)
-        if self.model.conserving:
-            volumes = space.node_volumes * self._free
-            integral, volume = self.total(float(volumes @ mu), volumes.sum())
-            mu = (mu - integral / volume) * self._free
-        return mu, self.load_of(self.combine((mobility, mu)))
+    def held(self, phi: Floats) -> Floats:
+        """The state with its fixed values in place."""
+        rows = zip(self.kinetics, phi, strict=True)
+        return np.array([np.where(k.fixed.mask, k.fixed.values, row) for k, row in rows])
 
-    def speed(self, load: Floats, time: float) -> float:
-        """Roughly the root mean square of d phi / dt, for the load of mu."""
-        rate = self.flow(load)[1]
-        if self.source:
-            rate = rate - self.source.load(time)
-        rate = self.space.right_side(rate) / self.space.mass_diagonal * self._free
-        return self.root_mean_square(rate)
+    def mu(self, load: Floats) -> Floats:
+        return np.array([k.mu(row) for k, row in zip(self.kinetics, load, strict=True)])
 
-    def root_mean_square(self, field: Floats) -> float:
-        (square,) = self.total(self.square(field))
-        return math.sqrt(abs(square) / self.space.volume)
+    def speed(self, load: Floats, time: float) -> Floats:
+        """Roughly d phi / dt, for the load of mu."""
+        return np.array([k.speed(row, time) for k, row in zip(self.kinetics, load, strict=True)])
+
+    def dissipation(self, load: Floats) -> float:
+        """This rank's share of (G mu, mu), for the load of mu."""
+        return sum(self.pair(*k.flow(row)) for k, row in zip(self.kinetics, load, strict=True))
 
     def power(self, load: Floats, time: float) -> float:
-        """The rate at which the source and the flux from reservoirs feed energy in."""
-        mu = self.chemical_potential(load)
-        share = 0.0
-        if self.source:
-            share += self.pair(self.source.load(time), mu - self._fixed_mu.values)
-        if self._fixed_mu.active:
-            flux = self.space.laplacian.times(mu, self.model.mobility)
-            share += self.pair(flux, self._fixed_mu.values)
-        return self.total(share)[0]
+        """The rate at which sources and boundaries feed energy in, for the load of mu."""
+        rows = zip(self.kinetics, load, strict=True)
+        return self.total(sum(kinetics.power(row, time) for kinetics, row in rows))[0]
 
     def boundary_work(self, change: Floats) -> float:
-        """The energy that came in with a change of phi at the reservoirs' own nodes."""
-        if not self._fixed_mu.active:
-            return 0.0
-        return self.total(self.pair(self.load_of(change), self._fixed_mu.values))[0]
-
-    def _restore_mass(self, operator: Operator, change: Floats, drift: Floats | None) -> Floats:
-        """Conserved Allen-Cahn's multiplier; for Cahn-Hilliard, what a solver's residual lost."""
-        volumes, weigh = self.space.node_volumes, self.space.vectors.weigh
-        owed = 0.0 if drift is None else weigh(self.space.pairing, drift)
-        (missing,) = self.total(owed - weigh(volumes, change))
-        if not self.fixed_phi.active:
-            change += missing / self.space.volume
-            return change
-        filler = self._free
-        if not self.model.diffusive:
-            if self._response_to_one[0] != operator:
-                one = self.load_of(np.ones(self.space.size))
-                response = self.solvers.choose(operator).solve(operator, one, None, 1e-12, False)
-                self._response_to_one = operator, response
-            filler = self._response_to_one[1]
-        return change + missing / self.total(weigh(volumes, filler))[0] * filler
+        """The energy that came in with a change at the reservoirs' own nodes."""
+        rows = zip(self.kinetics, change, strict=True)
+        return self.total(sum(kinetics.boundary_work(row) for kinetics, row in rows))[0]

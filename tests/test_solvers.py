@@ -10,7 +10,7 @@ from processes import ROOT
 
 
 def solvers_of(sim):
-    return sim._engine.system.solvers
+    return sim._engine.system.kinetics[0].solvers
 
 
 @pytest.mark.parametrize("boundaries", [{}, {"fixed_phi": {"left": 0.5}}], ids=["free", "fixed"])
@@ -57,12 +57,15 @@ def test_direct_factors_once_whatever_the_save_times(method):
 
 
 def test_a_shortened_step_outlives_the_factorisation_it_borrowed():
-    system = small(dt=1, solver="direct")._engine.system
-    load, shortened = system.space.numbering.points[0].copy(), Operator(0.7, 1, 0, usual_tau=1)
-    before = system.solve(shortened, load, accuracy=1e-12)
+    sim = small(dt=1, solver="direct")
+    solve, load = (
+        solvers_of(sim).assembled.solve,
+        sim._engine.system.space.numbering.points[0].copy(),
+    )
+    before = solve(shortened := Operator(0.7, 1, 0, usual_tau=1), load, None, 1e-12)
     for tau in range(2, 8):
-        system.solve(Operator(tau, 1, 0, tau), load, accuracy=1e-12)
-    assert np.array_equal(system.solve(shortened, load, accuracy=1e-12), before)
+        solve(Operator(tau, 1, 0, tau), load, None, 1e-12)
+    assert np.array_equal(solve(shortened, load, None, 1e-12), before)
 
 
 def test_adaptive_steps_keep_few_factorisations():

@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -72,6 +72,14 @@ def listed(value: Any) -> list[Any]:
         return list(value)
     except TypeError:
         return [value]
+
+
+def by_boundary(name: str, given: Any) -> Mapping[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(
+            f'{name} must map boundary names to values, as in {{"bottom": 45}}; got {given!r}.'
+        )
+    return given or {}
 
 
 def choice(what: str, value: Any, known: Iterable[str]) -> str:

@@ -85,9 +85,14 @@ def _wait(request: MPI.Request, patience: float = math.inf) -> bool:
 
 def bounds(comm: Comm, points: Floats) -> tuple[Floats, Floats]:
     """The corners of the box around all ranks' points, which are rows of three."""
-    local = np.concatenate([-points.min(0, initial=np.inf), points.max(0, initial=-np.inf)])
-    corners = np.array(largest(comm, local.tolist()))
-    return -corners[:3], corners[3:]
+    lower, upper = np.array(ranges(comm, points.T)).T
+    return lower, upper
+
+
+def ranges(comm: Comm, rows: Floats) -> list[list[float]]:
+    """The least and the largest entry of each row, over all ranks."""
+    local = np.column_stack([-rows.min(1, initial=np.inf), rows.max(1, initial=-np.inf)])
+    return (np.reshape(largest(comm, local.ravel().tolist()), (-1, 2)) * [-1, 1]).tolist()
 
 
 def share(comm: Comm, count: int) -> range:

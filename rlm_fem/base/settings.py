@@ -60,7 +60,7 @@ def types_of(family: type) -> dict[str, Any]:
 def describe(value: Any, name: str = "") -> Any:
     """The value as data that JSON can hold. A callable leaves only the name to ask it by."""
     if isinstance(value, Configurable):
-        return {"type": type(value).__name__, **describe(value.arguments)}
+        return {"type": type(value).__name__, **describe(value.arguments, name)}
     if isinstance(value, Mapping):
         return {str(key): describe(item, name or str(key)) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -76,6 +76,8 @@ def describe(value: Any, name: str = "") -> Any:
 
 def unstored(description: Any) -> set[str]:
     """The names of the arguments that held a callable when they were described."""
+    if isinstance(description, list):
+        return set().union(*map(unstored, description))
     if not isinstance(description, dict):
         return set()
     if set(description) == {"python_object"}:

@@ -1,15 +1,18 @@
 """Steps that follow an estimate of the local error, on a ladder of sizes."""
 
 import math
+import operator
 from dataclasses import dataclass
 
 import numpy as np
 
+from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import SolveError, StepError
 from rlm_fem.control.collapse import Collapse, suspects
 from rlm_fem.control.watch import Watch, unexplained_rise
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.stepping import landing
+from rlm_fem.stepping.stability import shortest_time
 from rlm_fem.stepping.state import State
 from rlm_fem.system import System
 
@@ -20,11 +23,12 @@ _AIM = 0.25
 _PATIENCE = 4
 _FAR_TOO_SMALL = 4
 _MOST_REJECTIONS = 40
-#: The spread of phi counts as at least this share of its size.
+#: A field's spread counts as at least this share of its size.
 _LEAST_SPREAD = 1e-6
 #: In units of the mesh's shortest time. At an equilibrium steps would otherwise overflow.
 _LONGEST = 1e20
 _FEWEST_ULPS = 1000
+_LEAST_STEPS_IF_FORCED = 100
 _INACCURATE = "Longer ones miss the tolerance."
 
 
@@ -33,9 +37,9 @@ class AdaptiveSteps:
     """Its fields are stored in checkpoints."""
 
     tolerance: float
-    #: The range that phi has covered so far.
-    low: float
-    high: float
+    #: The range that each field has covered so far.
+    low: list[float]
+    high: list[float]
     #: The step is unit 2^(rung / _RUNGS_A_DOUBLING). The first step sets the unit.
     unit: float = 0.0
     rung: int = 0
@@ -61,8 +65,10 @@ class AdaptiveSteps:
         """One accepted step, which does not pass the target. Collective."""
         if not self.unit and not self._choose_unit(system, state):
             return _at_rest(system, state, min(target, state.time + (self.max_dt or math.inf)))
-        noise = min(self.tolerance, 1e-5) / self.tolerance * self._allowed_error(state)
-        self._collapse.check(system, state, self.horizon, noise, self._cause)
+        if self._collapse.is_due(state):
+            share = min(self.tolerance, 1e-5) / self.tolerance
+            noise = [share * allowed for allowed in self._allowed_errors(system, state)]
+            self._collapse.check(system, state, self.horizon, noise, self._cause)
         if self.switched:
             state = state.afresh()
             self.rung = min(self.rung, self._rung_below(self._first_dt(system, state)))
@@ -76,7 +82,7 @@ class AdaptiveSteps:
                 new = scheme.advance(system, state, stride, stabilization)
             except StepError as error:
                 # Shrinking steps until the user's own solver copes could take for ever.
-                if isinstance(error, SolveError) and (system.solvers.overridden or attempt > 3):
+                if isinstance(error, SolveError) and (system.pool.overridden or attempt > 3):
                     raise
                 self._cause = str(error)
             else:
@@ -100,35 +106,43 @@ class AdaptiveSteps:
 
     def _choose_unit(self, system: System, state: State) -> bool:
         """False if nothing moves at all."""
-        if state.survey.low == state.survey.high and system.keeps_uniform_fields:
+        is_uniform = system.is_even and state.survey.low == state.survey.high
+        if is_uniform and not system.lookout and all(k.conserving for k in system.kinetics):
             return False
-        self.unit = self._first_dt(system, state, at_rest=system.driven * system.shortest_time)
+        may_start = system.driven or system.lookout is not None
+        self.unit = self._first_dt(system, state, may_start * shortest_time(system, state.survey))
         return self.unit > 0
 
     def _first_dt(self, system: System, state: State, at_rest: float | None = None) -> float:
-        """It changes phi by about the tolerance."""
-        speed = system.speed(state.mu_load(system), landing.just_after(state.time))
-        if not speed:
+        """It changes the fastest field by about the tolerance."""
+        now = landing.just_after(state.time)
+        speed = system.speed(state._replace(energy_time=now).mu_load(system), now)
+        if not (pace := self._in_tolerances(system, state, speed)):
             return state.time if at_rest is None else at_rest
-        return max(_AIM * self._allowed_error(state) / speed, _FEWEST_ULPS * math.ulp(state.time))
+        return max(_AIM / pace, _FEWEST_ULPS * math.ulp(state.time))
 
     def _stride(self, system: System, state: State, target: float) -> landing.Stride:
-        longest = min(_LONGEST * system.shortest_time, 1.5 * (self.max_dt or math.inf))
+        longest = min(
+            _LONGEST * shortest_time(system, state.survey), 1.5 * (self.max_dt or math.inf)
+        )
+        if system.lookout and state.time < self.horizon:
+            longest = min(longest, self.horizon / _LEAST_STEPS_IF_FORCED)
         self.rung = min(self.rung, self._rung_below(longest))
         while True:
             dt = min(self.unit * 2 ** (self.rung / _RUNGS_A_DOUBLING), self.max_dt or math.inf)
             stride = landing.towards(state, target, dt, state.time + dt)
-            if not system.source:
+            if not system.lookout:
                 return stride
             length = self.run_length if state.time < self.horizon else 100 * dt
             reach = min(state.time + 2 * dt, target)
-            if (switch := system.source.first_switch(state.time, reach, length)) is not None:
+            if (switch := system.lookout.first_switch(state.time, reach, length)) is not None:
                 # A save time within round-off of the switch stands for it.
                 switch = target if landing.just_after(switch) >= target else switch
                 stride = landing.towards(state, switch, dt, state.time + dt)
                 stride = stride._replace(at_a_switch=stride.time == switch)
-            end, trifle = landing.just_before(stride.time), self._allowed_error(state)
-            if not system.source.hides_an_event(state.time, end, length, trifle):
+            inside = landing.just_after(state.time), landing.just_before(stride.time)
+            trifle = min(self._allowed_errors(system, state))
+            if not system.lookout.sees_an_event(*inside, length, trifle):
                 return stride
             self.rung, self.wait = self._rung_below(0.51 * stride.dt), _PATIENCE
 
@@ -140,15 +154,29 @@ class AdaptiveSteps:
             bend = new.dt * (new.dt + old.dt) / (old.dt + old.older_dt) if order == 2 else 0.0
             terms.append((-(new.dt + bend) / old.dt, old.change))
             terms.append((bend and bend / old.older_dt, old.older_change))
-        return system.root_mean_square(system.combine(*terms)) / self._allowed_error(new), order
+        return self._in_tolerances(system, new, system.combine(*terms)), order
 
-    def _allowed_error(self, state: State) -> float:
-        low, high = min(self.low, state.survey.low), max(self.high, state.survey.high)
-        size = max(abs(low), abs(high)) if self.low or self.high else 1.0
-        return self.tolerance * max(high - low, _LEAST_SPREAD * size)
+    def _in_tolerances(self, system: System, state: State, change: Floats) -> float:
+        """The worst field's, each against its own range."""
+        sizes = system.root_mean_squares(change)
+        return max(map(operator.truediv, sizes, self._allowed_errors(system, state)))
+
+    def _allowed_errors(self, system: System, state: State) -> list[float]:
+        """A family's members count as the widest of them, since some may be absent."""
+        (lows, highs), allowed = self._range_with(state), []
+        for rows in (family.rows for family in system.model.families):
+            low, high = lows[rows], highs[rows]
+            size = max(map(abs, low + high)) if any(self.low[rows] + self.high[rows]) else 1.0
+            spread = max(*map(operator.sub, high, low), _LEAST_SPREAD * size)
+            allowed += [self.tolerance * spread] * len(low)
+        return allowed
+
+    def _range_with(self, state: State) -> tuple[list[float], list[float]]:
+        survey = state.survey
+        return list(map(min, self.low, survey.low)), list(map(max, self.high, survey.high))
 
     def _accept(self, new: State, ideal: float) -> None:
-        self.low, self.high = min(self.low, new.survey.low), max(self.high, new.survey.high)
+        self.low, self.high = self._range_with(new)
         # At most doubling keeps BDF2 stable, and a step cut short by a save says little.
         rung = self._rung_below(min(ideal, 2.01 * new.dt))
         if rung > self.rung and (self.wait <= 0 or ideal > _FAR_TOO_SMALL * new.dt):
@@ -162,7 +190,7 @@ class AdaptiveSteps:
 
 
 def _at_rest(system: System, state: State, target: float) -> State:
-    time = state.time + system.shortest_time if target == math.inf else target
+    time = state.time + shortest_time(system, state.survey) if target == math.inf else target
     rest = np.zeros_like(state.phi)
     return state._replace(
         time=time, steps=state.steps + 1, change=rest, dt=time - state.time, older_dt=state.dt

@@ -1,9 +1,11 @@
 """Tells steps that have collapsed from steps that are merely small."""
 
 import math
+from collections.abc import Sequence
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import StepError
+from rlm_fem.stepping.stability import shortest_time
 from rlm_fem.stepping.state import State
 from rlm_fem.system import System
 
@@ -20,17 +22,21 @@ class Collapse:
         self._mark: tuple[int, float, Floats] | None = None
         self._last_dt = 0.0
 
-    def check(self, system: System, state: State, end: float, noise: float, cause: str) -> None:
-        """`noise` is a change that says nothing about the flow. Collective."""
+    def is_due(self, state: State) -> bool:
+        return self._mark is None or state.steps >= self._mark[0] + _WINDOW
+
+    def check(
+        self, system: System, state: State, end: float, noise: Sequence[float], cause: str
+    ) -> None:
+        """`noise` is, for each field, a change that says nothing about the flow. Collective."""
         if self._mark is not None:
-            steps, time, phi = self._mark
-            if state.steps < steps + _WINDOW:
-                return
+            _, time, phi = self._mark
             dt = (state.time - time) / _WINDOW
             stalled, self._last_dt = dt < 1.5 * self._last_dt, dt
             endless = end - state.time > _MOST_STEPS_LEFT * dt
-            hopeless = endless or dt < _NEXT_TO_NOTHING * system.shortest_time
-            if stalled and hopeless and system.root_mean_square(state.phi - phi) < _WINDOW * noise:
+            hopeless = endless or dt < _NEXT_TO_NOTHING * shortest_time(system, state.survey)
+            moves = zip(system.root_mean_squares(state.phi - phi), noise, strict=True)
+            if stalled and hopeless and all(move < _WINDOW * least for move, least in moves):
                 self.forget()
                 left = f", so the run needs {(end - state.time) / dt:.0e} more" if endless else ""
                 raise StepError(
@@ -44,18 +50,22 @@ class Collapse:
 
 
 def suspects(system: System, state: State, dt: float) -> str:
-    survey, model = state.survey, system.model
-    rate = (
-        model.mobility * survey.curvature * (system.space.top_eigenvalue if model.diffusive else 1)
-    )
-    where = f"phi runs from {survey.low:.3g} to {survey.high:.3g}"
-    if rate * dt > 1e-2 and math.isfinite(rate):
+    survey, top = state.survey, system.space.top_eigenvalue
+    rates = [
+        curvature * max(kinetics.rate(top) for kinetics in distinct)
+        for curvature, distinct in zip(survey.curvature, system.distinct, strict=True)
+    ]
+    stiffest = rates.index(max(rates))
+    family = system.model.families[stiffest]
+    low, high = min(survey.low[family.rows]), max(survey.high[family.rows])
+    where = f"{family.name} runs from {low:.3g} to {high:.3g}"
+    if 1e-2 < rates[stiffest] * dt < math.inf:
         return (
-            f"F'' has reached {survey.curvature:.2g}, as {where}. If that is next to a pole of "
-            "the potential, soften the pole, start from a smoother state, or refine the mesh."
+            f"F'' has reached {survey.curvature[stiffest]:.2g}, as {where}. If that is next to a "
+            "pole of the potential, soften it, start from a smoother state, or refine the mesh."
         )
-    if model._source is not None and model._source.varies_in_time:
-        return "The source may be random or too fast to follow. Give a fixed dt."
+    if system.lookout:
+        return "The source may be random, or what depends on t too fast to follow. Give a fixed dt."
     return (
         f"F' may jump or have a pole, as {where}. Smooth the potential there, and check that the "
         "model has a solution beyond this time."

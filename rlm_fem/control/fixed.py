@@ -1,5 +1,7 @@
 """Steps of the size that the user gave."""
 
+import math
+import operator
 from dataclasses import dataclass
 
 from rlm_fem.base.errors import NonFiniteError, SolveError, StepError
@@ -59,28 +61,29 @@ class FixedSteps:
         method, start, first, failure = scheme.stencils, state, None, None
         stabilization = scheme.stabilization_for(system, state, stride.usual_dt)
         for _ in range(_MOST_RETRIES):
-            curvature = None
+            wanted = [math.inf] * len(stabilization)
             try:
                 new = scheme.advance(system, start, stride, stabilization)
             except NonFiniteError as error:
                 failure = failure or error
             else:
-                curvature = new.survey.curvature
-                if failure and curvature < min(state.survey.curvature, 0):
+                curvatures = new.survey.curvature, state.survey.curvature
+                if failure and all(now < min(was, 0) for now, was in zip(*curvatures, strict=True)):
                     # No wall of the potential was overshot: the field falls off its edge.
                     break
                 rise = unexplained_rise(system, state, new)
-                first = first or (new, rise)
-                steepest = max(curvature, state.survey.curvature)
-                plain = stride.usual_dt <= stability.stable_dt(system, method, steepest, 0.0)
-                if (plain and not stabilization) or watch.overlooks(state, rise):
+                if watch.overlooks(state, rise):
                     return new, rise
+                first, steepest = first or (new, rise), list(enumerate(map(max, *curvatures)))
+                limit = min(stability.stable_dt(system, method, *entry) for entry in steepest)
+                if stride.usual_dt <= limit and not any(stabilization):
+                    return new, rise
+                wanted = [stability.needed(system, method, *entry) for entry in steepest]
             if scheme.given_stabilization is not None:
                 break
             self.rejected += 1
-            covered = curvature is not None and method.stabiliser * curvature <= stabilization
-            if not (start.dt and covered):
-                stabilization = stability.raised(system, method, stabilization, curvature)
+            if not start.dt or any(map(operator.gt, wanted, stabilization)):
+                stabilization = stability.raised(system, method, stabilization, wanted)
             start = state.afresh()
         if first is None:
             raise failure or StepError

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rlm_fem.base.errors import StepError
+from rlm_fem.formulas.functions import TIME
 from rlm_fem.stepping.state import State
 from rlm_fem.system import System
 
@@ -11,17 +12,19 @@ _OUTWARDS = 2.0 ** np.arange(0, 20, 0.25)
 
 def check(system: System, old: State, new: State) -> None:
     """Only far outside the initial range, so that a well with a rim still holds its field."""
-    low, high = system.interface.around
-    middle, reach = (low + high) / 2, (high - low) / 2 + 2 * max(abs(low), abs(high), 0.5)
-    for before, now in ((old.survey.low, new.survey.low), (old.survey.high, new.survey.high)):
-        if abs(now - middle) > max(reach, abs(before - middle)):
-            ray = middle + (now - middle) * _OUTWARDS
-            falls = system.interface.potential(ray, derivative=1) * np.sign(middle - now)
-            falls = falls[np.isfinite(falls)]
-            # A constant slope is a steady push, not a fall.
-            if len(falls) > 1 and (falls > 0).all() and falls[-1] > 2 * falls[0]:
-                raise StepError(
-                    f"Stopped at t = {old.time:g}: phi has reached {now:.3g}, and beyond that "
-                    f"{system.model.potential!r} has no lower bound. Check its signs, or add a "
-                    "term that holds phi, such as phi^4."
-                )
+    problem, before, now = system.problem, old.survey, new.survey
+    for row, ends in enumerate(zip(before.low, now.low, before.high, now.high, strict=True)):
+        least, most = problem.reaches[row]
+        for sign, edge, was, value in ((-1, least, *ends[:2]), (1, most, *ends[2:])):
+            if sign * value > max(sign * edge, sign * was):
+                middle, name = (least + most) / 2, system.model.members[row]
+                ray = middle + (value - middle) * _OUTWARDS
+                falls = -sign * problem.interface(row).potential(ray, 1, {TIME: new.energy_time})
+                falls = falls[np.isfinite(falls)]
+                # A constant slope is a steady push, not a fall.
+                if len(falls) > 1 and (falls > 0).all() and falls[-1] > 2 * falls[0]:
+                    raise StepError(
+                        f"Stopped at t = {old.time:g}: {name} has reached {value:.3g}, and beyond "
+                        f"that {system.model.density.label} has no lower bound. Check its signs, "
+                        f"or add a term that holds {name}, such as {name}^4."
+                    )

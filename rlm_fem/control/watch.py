@@ -1,7 +1,8 @@
 """Watches the true energy and q, because a scheme's own energy falls even while phi blows up."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from rlm_fem.base import parallel
 from rlm_fem.base.errors import StepError
@@ -25,10 +26,13 @@ def unexplained_rise(system: System, old: State, new: State) -> float:
     # With a factor other than 1 on F', the flow lowers the energy with that factor on F.
     potential_change = new.survey.potential_energy - old.survey.potential_energy
     rise -= abs((new.memory.multiplier - 1) * potential_change)
+    if system.energy.timed and rise > 0:
+        works = [system.energy.work(s.phi, old.energy_time, new.energy_time) for s in (old, new)]
+        rise -= max(works) + 0.1 * max(map(abs, works))
     if system.driven and rise > 0:
         before, after = old.mu_load(system), new.mu_load(system)
         # BDF2 feeds in a running mean of the source, so its last value counts too.
-        pairs = (before, old.source_time), (before, new.source_time), (after, new.source_time)
+        pairs = (before, old.force_time), (before, new.force_time), (after, new.force_time)
         powers = [system.power(*pair) for pair in pairs]
         rise -= new.dt * (max(powers) + 0.1 * max(map(abs, powers)))
         rise -= 1.1 * abs(system.boundary_work(new.change))
@@ -42,8 +46,8 @@ class Watch:
     first_energy: float
     #: The largest of the gradient energy and of the energy released, while all was well.
     in_play: float = 0.0
-    #: max F'', while all was well.
-    curvature: float = 0.0
+    #: Each family's max F'', while all was well.
+    curvature: list[float] = field(default_factory=list)
     climb: float = 0.0
     warned: bool = False
 
@@ -74,27 +78,41 @@ class Watch:
                 raise StepError(f"Stopped at t = {old.time:g}: {cause}. {remedy}")
         self.climb = climb
 
-    def remedy(self, system: System, scheme: Scheme, dt: float, stabilization: float) -> str:
+    def remedy(
+        self, system: System, scheme: Scheme, dt: float, stabilization: Sequence[float]
+    ) -> str:
         """Advice that holds to the end of the run, when the field has reached its phases."""
         if scheme.given_stabilization is None:
             return "Omit dt, so that the step adapts."
-        method, ahead = scheme.stencils, system.interface.steepest(system.reservoir_range)
-        # At a reservoir too much stabiliser rings, so the field's own overshoot must not count.
-        steepest = ahead if system.reservoir_range and ahead else max(ahead, self.curvature)
-        curvature = _OVERSHOOT * steepest
-        limit = stability.stable_dt(system, method, curvature, stabilization)
-        if limit == 0:
-            needed = -_rounded_down(-method.stabiliser * curvature)
-            return (
-                f"fixed_mu needs a stabiliser above {method.stabiliser * steepest:.2g} at any dt. "
-                f'Use stabilization = {needed:g} or "auto".'
+        method, limit = scheme.stencils, math.inf
+        for number, family in enumerate(system.model.families):
+            steepest = _steepest(system, self.curvature[number])
+            curvature = _OVERSHOOT * steepest
+            limit = min(
+                limit, stability.stable_dt(system, method, number, curvature, stabilization[number])
             )
+            if limit == 0:
+                least = stability.needed(system, method, number, steepest)
+                return (
+                    f"{family.label('fixed_mu')} needs a stabiliser above {least:.2g} at any dt. "
+                    f'Use stabilization = {-_rounded_down(-_OVERSHOOT * least):g} or "auto".'
+                )
         if dt <= limit:
             return f'dt = {dt:g} cannot follow the solution. Use stabilization="auto", or omit dt.'
         return (
             f"dt = {dt:g} is above this scheme's stability limit of {limit:.3g}. Use "
             f'dt = {_rounded_down(0.9 * limit):g} or stabilization="auto", or omit dt.'
         )
+
+
+def _steepest(system: System, seen: float) -> float:
+    """The F'' that a field will meet. Only a lone field's phases are known beforehand."""
+    if len(system.kinetics) > 1:
+        return seen
+    reservoirs = system.kinetics[0].fixed_mu.ends()
+    ahead = system.problem.interface(0).steepest(reservoirs)
+    # At a reservoir too much stabiliser rings, so the field's own overshoot must not count.
+    return ahead if reservoirs and ahead else max(ahead, seen)
 
 
 def _rounded_down(value: float) -> float:

@@ -1,39 +1,32 @@
-"""The free energy of a model on a space."""
+"""The free energy: the gradient term, which is implicit, and the sum of the explicit terms."""
 
 import math
 import sys
 from typing import NamedTuple
 
-import numpy as np
-
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
-from rlm_fem.base.errors import InputError
-from rlm_fem.energy.density import Density
-from rlm_fem.physics.interface import Interface
-from rlm_fem.physics.models import Model
-from rlm_fem.space.quadrature import OnWall, Quadrature
+from rlm_fem.energy.bulk import Bulk
+from rlm_fem.energy.gradient import Gradient
+from rlm_fem.energy.term import Tally, Term
+from rlm_fem.energy.wall import Wall
+from rlm_fem.kernels.vectors import Vectors
+from rlm_fem.physics.problem import Problem
 from rlm_fem.space.space import Space
 
 
-class Term(NamedTuple):
-    """The integral of a density of phi: over the bulk, or over a wall."""
-
-    quadrature: Quadrature
-    density: Density
-
-
 class Survey(NamedTuple):
-    """Global figures of a field, the same on every rank."""
+    """Global figures of a state, the same on every rank."""
 
     gradient_energy: float
-    #: The integral of F, and the walls' energy.
+    #: The explicit terms: the integral of F, and the walls' energy.
     potential_energy: float
-    mass: float
-    low: float
-    high: float
-    #: The largest F'' on the field.
-    curvature: float
+    #: For each field.
+    masses: list[float]
+    low: list[float]
+    high: list[float]
+    #: For each family, a bound on F'' that holds for all of them at once.
+    curvature: list[float]
     #: A positive energy of the problem's own size, whatever its units.
     scale: float
     #: By how much rounding can move the energy.
@@ -47,68 +40,65 @@ class Survey(NamedTuple):
 class Energy:
     """All methods are collective."""
 
-    def __init__(self, space: Space, model: Model, interface: Interface) -> None:
-        self._space, self._kappa = space, model.kappa
-        with parallel.failing_together(space.comm):
-            self.bulk = Term(space.quadrature, Density(interface.potential))
-            densities = [Density(interface.wall(angle)) for angle in model.angles.values()]
-        self._walls = [
-            (self._wall(name), density)
-            for name, density in zip(model.angles, densities, strict=True)
-        ]
-        self.terms = [self.bulk, *(Term(*wall) for wall in self._walls)]
+    def __init__(self, space: Space, problem: Problem, vectors: Vectors) -> None:
+        self._space, self._families = space, problem.model.families
+        self.gradient_force = Gradient(space, problem, vectors).force
+        self.bulk = Bulk(space, problem, vectors)
+        walls = [Wall(space, problem, name) for name in problem.walls]
+        self.local_terms = [self.bulk, *walls]
+        self.terms: list[Term] = [self.bulk, *walls]
+        self.timed = [watched for term in self.terms for watched in term.timed]
 
-    def gradient_force(self, field: Floats) -> Floats:
-        """The load of -kappa Laplace(field)."""
-        return self._space.laplacian.times(field, self._kappa)
-
-    def potential_force(self, phi: Floats) -> Floats:
-        """The load of F'(phi), with the walls' share."""
-        quadrature, density = self.bulk
-        out = self._space.vectors.empty() if self._space.lumped else None
-        force = quadrature.load(density.at(quadrature.values(phi), 1, out))
-        for wall, density in self._walls:
-            force += wall.load(density.at(wall.values(phi), 1))
+    def potential_force(self, phi: Floats, time: float) -> Floats:
+        """The load of the explicit terms' derivative, f."""
+        force = self.bulk.force(phi, time, None)
+        for term in self.terms[1:]:
+            force = term.force(phi, time, force)
         return force
 
-    def potential_energy(self, phi: Floats) -> float:
+    def potential_energy(self, phi: Floats, time: float) -> float:
         """This rank's share."""
-        return sum(
-            density.integral(quadrature.weights, quadrature.values(phi))
-            for quadrature, density in self.terms
-        )
+        return sum(term.value(phi, time) for term in self.terms)
 
-    def survey(self, phi: Floats, gradient_force: Floats) -> Survey:
-        """The energy is NaN if phi is not finite or is outside the potential's domain."""
-        space = self._space
-        quadrature, density = self.bulk
-        sums, maxima = density.survey(quadrature.weights, quadrature.values(phi))
-        if not space.lumped:
-            maxima[:2] = -phi.min(initial=math.inf), phi.max(initial=-math.inf)
-        for wall, wall_density in self._walls:
-            values = wall.values(phi)
-            on_wall = wall_density.integral(wall.weights, values)
-            sums[:2] = sums[0] + on_wall, sums[1] + abs(on_wall)
-            per_volume = wall.weights / (space.mass_diagonal[wall.nodes] * space.unit_volume)
-            curvatures = density.at(values, 2) + per_volume * wall_density.at(values, 2)
-            maxima[2] = curvatures.max(initial=maxima[2])
-        sums.append(space.pair(gradient_force, phi) / 2)
-        potential, size, stiffness, mass, gradient = parallel.total(space.comm, sums)
-        negated_low, high, curvature = parallel.largest(space.comm, maxima)
-        if not -negated_low > density.potential.floor:
-            potential = math.nan
+    def work(self, phi: Floats, start: float, end: float) -> float:
+        """What the passing of time alone adds to the energy of this state."""
+        if not self.timed:
+            return 0.0
+        share = self.potential_energy(phi, end) - self.potential_energy(phi, start)
+        return parallel.total(self._space.comm, [share])[0]
+
+    def survey(self, phi: Floats, gradient_force: Floats, time: float) -> Survey:
+        """The energy is NaN if phi is not finite or is outside the energy's domain."""
+        space, tally, count = self._space, Tally(), len(phi)
+        for term in self.terms:
+            term.survey(phi, time, tally)
+        sums = [space.pair(gradient_force, phi) / 2, tally.value, tally.size, tally.scale]
+        gradient, potential, size, scale, *masses = parallel.total(space.comm, sums + tally.masses)
+        maxima = parallel.largest(space.comm, [*tally.extremes, *tally.stiffness.values()])
         size += abs(gradient)
-        round_off = sys.float_info.epsilon * (16 * size + stiffness)
         return Survey(
-            gradient, potential, mass, -negated_low, high, curvature, size + stiffness, round_off
+            gradient,
+            potential,
+            masses,
+            [-value for value in maxima[:count]],
+            maxima[count : 2 * count],
+            self._curvature(dict(zip(tally.stiffness, maxima[2 * count :], strict=True))),
+            size + scale,
+            sys.float_info.epsilon * (16 * size + scale),
         )
 
-    def _wall(self, name: str) -> OnWall:
-        space = self._space
-        if space.domain.cell_type == "prism":
-            raise InputError("Prisms cannot have a contact angle. Use tetrahedra or hexahedra.")
-        areas = space.assembler.node_areas(name)
-        (largest,) = parallel.largest(space.comm, [areas.max(initial=0.0)])
-        if largest == 0:
-            raise InputError(f"{name!r} lies inside the domain, so it cannot have a contact angle.")
-        return OnWall(space.numbering, np.where(areas > 1e-12 * largest, areas, 0), space.pairing)
+    def _curvature(self, blocks: dict[tuple[int, int], float]) -> list[float]:
+        """Gershgorin's bound. Each family counts in units of its own stiffness, not the user's."""
+        curvature = [blocks[number, number] for number in range(len(self._families))]
+        if len(blocks) > len(curvature):
+            # On a mesh that resolves an interface, this share of the gradient term is about F''.
+            resolved = self._space.top_eigenvalue / 16
+            own = [
+                max(abs(diagonal), resolved * family.kappa.max())
+                for diagonal, family in zip(curvature, self._families, strict=True)
+            ]
+            for (row, column), size in blocks.items():
+                if row != column:
+                    ratio = own[row] / own[column] if own[row] and own[column] else 1.0
+                    curvature[row] += size * math.sqrt(ratio)
+        return curvature

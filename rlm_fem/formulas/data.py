@@ -1,7 +1,7 @@
 """Values that users give over space and time: a number, an expression or a callable."""
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,38 +9,26 @@ import numpy as np
 from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
-from rlm_fem.formulas import expressions
 from rlm_fem.formulas.events import Events
+from rlm_fem.formulas.expressions import Names
+from rlm_fem.formulas.functions import COORDINATES, TIME, Formula, at, evaluate
 
 Given = float | str | Callable[..., Any]
 
 
 class Data:
-    """Call it with x of shape (3, n), and with t if it is `timed`."""
+    """Call it with x of shape (3, n), and with t if it may depend on that."""
 
-    def __init__(self, name: str, given: Any, *, timed: bool = False) -> None:
-        self._name = name
-        variables = "xyzt" if timed else "xyz"
-        self._function: Callable[..., Any]
-        self.varies_in_time = timed and callable(given)
-        self.events: Events | None = None
-        if isinstance(given, str):
-            formula = expressions.parse(given, variables)
-            self.varies_in_time = any(symbol.name == "t" for symbol in formula.free_symbols)
-            self.events = Events(formula) if self.varies_in_time else None
-            self._function = lambda x, t=0.0: expressions.evaluate(
-                formula, x=x[0], y=x[1], z=x[2], t=t
-            )
-        elif isinstance(given, numbers.Real):
-            value = checks.finite(name, given)
-            self._function = lambda *_: value
-        elif callable(given):
-            self._function = given
-        else:
-            raise InputError(
-                f"{name} must be a number, an expression in {', '.join(variables)}, or a "
-                f"callable of {'(x, t)' if timed else 'x'}; got {given!r}."
-            )
+    def __init__(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        *,
+        varies_in_time: bool = False,
+        events: Events | None = None,
+    ) -> None:
+        self._name, self._function = name, function
+        self.varies_in_time, self.events = varies_in_time, events
 
     def __call__(self, x: Floats, *time: float) -> Floats:
         count = x.shape[1]
@@ -61,3 +49,39 @@ class Data:
                 "It must be finite everywhere."
             )
         return values
+
+
+def read(name: str, given: Any, names: Names, *, timed: bool = False) -> Data:
+    variables = [*COORDINATES, TIME] if timed else COORDINATES
+    if isinstance(given, str):
+        return of_formula(name, names.parse(given, name, variables))
+    if isinstance(given, numbers.Real):
+        value = checks.finite(name, given)
+        return Data(name, lambda *_: value)
+    if callable(given):
+        return Data(name, given, varies_in_time=timed)
+    raise InputError(
+        f"{name} must be a number, an expression in {', '.join(map(str, variables))}, or a "
+        f"callable of {'(x, t)' if timed else 'x'}; got {given!r}."
+    )
+
+
+def of_formula(name: str, formula: Formula) -> Data:
+    timed = formula.has(TIME)
+    return Data(
+        name,
+        lambda *place: evaluate(formula, at(*place)),
+        varies_in_time=timed,
+        events=Events(formula) if timed else None,
+    )
+
+
+def weighted_sum(weights: Sequence[float], parts: Sequence[Data]) -> Data:
+    terms = [(weight, part) for weight, part in zip(weights, parts, strict=True) if weight]
+    if len(terms) == 1 and terms[0][0] == 1:
+        return terms[0][1]
+    return Data(
+        "A sum of members' values",
+        lambda *place: sum(weight * part(*place) for weight, part in terms),
+        varies_in_time=any(part.varies_in_time for _, part in terms),
+    )

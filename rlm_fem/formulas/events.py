@@ -1,19 +1,16 @@
 """What an expression does in time: where it switches, and when it strays from a smooth course."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import sympy
 
 from rlm_fem.base.arrays import Floats
-from rlm_fem.formulas.expressions import Larger, Magnitude, Signum, evaluate
-
-TIME = sympy.Symbol("t")
+from rlm_fem.formulas.functions import TIME, Above, Formula, Larger, Magnitude, Signum, evaluate
 
 
 class Events:
-    def __init__(self, formula: Any) -> None:
+    def __init__(self, formula: Formula) -> None:
         triggers = (_trigger(node) for node in sympy.postorder_traversal(formula))
         #: Functions of t alone whose sign switches the formula, the innermost first.
         self._triggers = [
@@ -37,13 +34,13 @@ class Events:
         return found
 
 
-def _trigger(node: Any) -> Any:
-    if isinstance(node, Signum | Magnitude):
+def _trigger(node: Formula) -> Formula:
+    if isinstance(node, Signum | Magnitude | Above):
         return node.args[0]
     return node.args[0] - node.args[1] if isinstance(node, Larger) else None
 
 
-def _signals(node: Any) -> Iterator[Any]:
+def _signals(node: Formula) -> Iterator[Formula]:
     if TIME not in node.free_symbols:
         return
     if node.free_symbols == {TIME}:
@@ -56,11 +53,11 @@ def _signals(node: Any) -> Iterator[Any]:
         yield node
 
 
-def _sign_changes(function: Any, times: Floats) -> Iterator[float]:
+def _sign_changes(function: Formula, times: Floats) -> Iterator[float]:
     """For each change, the first float that has the new sign. A zero at the start is no change."""
 
     def signs(times: Floats) -> Floats:
-        return np.nan_to_num(np.sign(evaluate(function, t=times) + 0 * times))
+        return np.nan_to_num(np.sign(evaluate(function, {TIME: times}) + 0 * times))
 
     times = np.append(times[0] + 8 * np.spacing(times[0]), times[1:])
     for place in np.flatnonzero(np.diff(signs(times))):

@@ -1,189 +1,276 @@
-"""Reads users' arithmetic into SymPy, and evaluates it, without ever running the text."""
+"""Reads users' arithmetic into SymPy, without ever running the text."""
 
 import ast
-import functools
 import math
+import numbers
 import operator
-from collections.abc import Callable, Sequence
-from typing import Any
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
-import numpy as np
 import sympy
 
 from rlm_fem.base import checks
 from rlm_fem.base.errors import InputError
+from rlm_fem.formulas import vocabulary
+from rlm_fem.formulas.functions import COORDINATES, TIME, Formula, evaluate
+from rlm_fem.formulas.text import Text, plain
 
-_MOST_CHARACTERS = 10_000
+#: With every definition and sum written out.
+_MOST_PARTS = 100_000
 _MOST_DEPTH = 150
 _MOST_NESTED_FUNCTIONS = 12
 _HIGHEST_POWER = 1000
+_NAME = r"[^\W\d]\w*"
 
 
-# SymPy's own Abs, sign and Max differentiate into distributions and complex parts.
-class Signum(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> Any:
-        return sympy.S.Zero
+class _Part(NamedTuple):
+    """What a piece of text stands for: one formula, or one for each member of a family."""
+
+    formulas: Sequence[Formula]
+    family: str = ""
+    size: int = 1
+    depth: int = 0
+    nested_functions: int = 0
+    #: The highest power to which it raises anything.
+    power: float = 1.0
 
 
-class Magnitude(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> Any:
-        return Signum(self.args[0])
+class _Definition(NamedTuple):
+    parameters: list[str] | None
+    body: Text | float
 
 
-class Larger(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> Any:
-        return (1 + Signum(self.args[argindex - 1] - self.args[2 - argindex])) / 2
+class Names:
+    """The names that expressions may use. Users' own keep their letter case and come first."""
 
-
-_OF_ONE: dict[str, Any] = {
-    **{
-        name: getattr(sympy, name)
-        for name in ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp")
-    },
-    "log": sympy.log,
-    "ln": sympy.log,
-    "sqrt": sympy.sqrt,
-    "abs": Magnitude,
-    "sign": Signum,
-}
-_OF_TWO: dict[str, Any] = {"atan2": sympy.atan2, "max": Larger, "min": lambda a, b: -Larger(-a, -b)}
-_CONSTANTS = {"pi": math.pi, "e": math.e}
-_OPERATORS: dict[type, Any] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-}
-_NUMPY: dict[str, Callable[..., Any]] = {
-    "Add": lambda *terms: functools.reduce(operator.add, terms),
-    "Mul": lambda *factors: functools.reduce(operator.mul, factors),
-    "Pow": operator.pow,
-    "Abs": np.abs,
-    "Magnitude": np.abs,
-    "Signum": np.sign,
-    "Larger": np.maximum,
-    **{name: getattr(np, f"arc{name[1:]}") for name in ("asin", "acos", "atan", "atan2")},
-}
-_TYPOGRAPHY = str.maketrans(
-    {
-        # The full-width forms that East Asian keyboards type.
-        **{chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)},
-        **dict.fromkeys("^\u02c6\uff3e", "**"),
-        **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe58\ufe63", "-"),
-        **dict.fromkeys("\u00b7\u00d7\u2217\u2219\u22c5", "*"),
-        **dict.fromkeys("\u00f7\u2044\u2215", "/"),
-        **dict.fromkeys("\u03c6\u03d5\u03a6\U0001d711\U0001d719", "phi"),
-        **dict.fromkeys("\u03c0\U0001d70b", "pi"),
-        **dict.fromkeys("\u200b\u200c\u200d\u200e\u200f\u2060\ufeff", ""),
-    }
-)
-
-
-def parse(text: str, variables: Sequence[str], *, most_parts: int = 3000) -> Any:
-    """The SymPy form of arithmetic in the given variables."""
-    try:
-        if len(text) > _MOST_CHARACTERS:
-            raise InputError(f"It is longer than {_MOST_CHARACTERS} characters.")
-        tree = ast.parse(" ".join(text.translate(_TYPOGRAPHY).lower().split()), mode="eval").body
-        if sum(isinstance(node, ast.expr) for node in ast.walk(tree)) > most_parts:
-            raise InputError(f"It has more than {most_parts} parts. Simplify it.")
-        return _Reader(variables).read(tree, 0, 0)[0]
-    except InputError as error:
-        cause = str(error)
-    except (RecursionError, MemoryError):
-        cause = "It is nested too deeply. Simplify it."
-    except (SyntaxError, ValueError) as error:
-        cause = f"{getattr(error, 'msg', error)}. Write products with *, as in 2*x."
-    shown = text if len(text) <= 80 else text[:77] + "..."
-    raise InputError(f"Cannot read the expression {shown!r}: {cause}")
-
-
-def evaluate(expression: Any, **values: Any) -> Any:
-    """The expression for NumPy values of its variables. Outside its domain it gives NaN."""
-    known: dict[Any, Any] = {}
-
-    def value_of(node: Any) -> Any:
-        if node not in known:
-            if node.is_Symbol:
-                known[node] = np.asarray(values[node.name], dtype=np.float64)
-            elif node.is_Atom:
-                known[node] = np.float64(node) if node.is_real else np.float64("nan")
-            else:
-                name = type(node).__name__
-                known[node] = (_NUMPY.get(name) or getattr(np, name))(*map(value_of, node.args))
-        return known[node]
-
-    with np.errstate(all="ignore"):
-        return value_of(expression)
-
-
-class _Reader:
-    def __init__(self, variables: Sequence[str]) -> None:
-        self._names = {name: sympy.Symbol(name) for name in variables} | {
-            name: sympy.Float(value) for name, value in _CONSTANTS.items()
+    def __init__(
+        self,
+        fields: Mapping[str, Formula | list[Formula]] | None = None,
+        define: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._known = {
+            name: _Part(value, name) if isinstance(value, list) else _Part([value])
+            for name, value in (fields or {}).items()
         }
+        self._definitions: dict[str, _Definition] = {}
+        for key, value in (define or {}).items():
+            self._define(key, value)
+        self._open: list[str] = []
+        # Mistakes in a definition are named even if nothing uses it.
+        for name, (parameters, _) in self._definitions.items():
+            self._work = 0
+            self._expand(name, [_Part([sympy.Dummy()]) for _ in parameters or ()])
 
-    def read(self, node: ast.expr, depth: int, nesting: int) -> tuple[Any, float]:
-        """The node's expression, and the highest power to which it raises anything."""
-        if depth > _MOST_DEPTH or nesting > _MOST_NESTED_FUNCTIONS:
-            raise RecursionError
-        expression, power = self._convert(node, depth + 1, nesting)
-        if expression.free_symbols:
-            if expression.has(sympy.zoo, sympy.nan, sympy.I):
-                raise InputError(f"{ast.unparse(node)[:60]} has no finite real value.")
-            if power > _HIGHEST_POWER:
-                raise InputError(f"It raises to a power above {_HIGHEST_POWER}.")
-            return expression, power
-        return _constant(float(evaluate(expression)), node), 1
+    def parse(self, text: str, where: str, allowed: Collection[Formula]) -> Formula:
+        """The formula, which may hold the allowed symbols alone."""
+        typed, self._work, self._open = Text(text, where), 0, []
+        part = self._read_all(typed, {})
+        if part.family:
+            raise typed.mistake(
+                f"{part.family} is a family. Put it inside sum(...), or name one member, such as "
+                f"{part.family}1."
+            )
+        (formula,) = part.formulas
+        if formula.has(sympy.zoo, sympy.nan, sympy.I):
+            raise typed.mistake("It has no finite real value.")
+        if foreign := sorted(map(str, formula.free_symbols - set(allowed))):
+            choices = ", ".join(map(str, allowed))
+            remedy = f"It may depend on {choices}." if choices else "It must be a constant."
+            raise typed.mistake(f"It depends on {foreign[0]}. {remedy}")
+        return formula
 
-    def _convert(self, node: ast.expr, depth: int, nesting: int) -> tuple[Any, float]:
+    def _define(self, key: Any, value: Any) -> None:
+        head = re.fullmatch(rf"({_NAME}) *(\( *{_NAME} *(, *{_NAME} *)*\))?", plain(str(key)))
+        parameters = head and head[2] and re.findall(_NAME, head[2])
+        if not head or len(set(parameters or ())) < len(parameters or ()):
+            raise InputError(f'define has the key {key!r}. Use a name, or a head such as "h(u)".')
+        name = require_name(head[1], "define")
+        if name in self._known or name in self._definitions:
+            raise InputError(f"define gives {name!r}, which is already a name. Rename one.")
+        if not isinstance(value, str | numbers.Real):
+            raise InputError(f"define {key!r} must be a number or an expression, got {value!r}.")
+        where = f"define {key!r}"
+        body = Text(value, where) if isinstance(value, str) else checks.finite(where, value)
+        self._definitions[name] = _Definition(parameters or None, body)
+
+    def _expand(self, name: str, arguments: list[_Part]) -> _Part:
+        parameters, body = self._definitions[name]
+        if name in self._open:
+            circle = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise InputError(f"define goes in a circle: {circle}. Write one of them without it.")
+        if not isinstance(body, Text):
+            return _Part([sympy.Float(body)])
+        self._open.append(name)
+        part = self._read_all(body, dict(zip(parameters or (), arguments, strict=True)))
+        self._open.pop()
+        if parameters is None:
+            self._known[name] = part
+        return part
+
+    def _read_all(self, text: Text, bound: dict[str, _Part]) -> _Part:
+        try:
+            return self._read(text, text.tree, bound)
+        except RecursionError:
+            raise text.mistake("It is nested too deeply. Simplify it.") from None
+
+    def _read(self, text: Text, node: ast.expr, bound: dict[str, _Part]) -> _Part:
+        self._work += 1
+        try:
+            return _within_limits(self._convert(text, node, bound), self._work)
+        except vocabulary.MistakeError as cause:
+            raise text.mistake(str(cause), node) from None
+
+    def _convert(self, text: Text, node: ast.expr, bound: dict[str, _Part]) -> _Part:
+        def parts(*nodes: ast.expr) -> list[_Part]:
+            return [self._read(text, child, bound) for child in nodes]
+
         match node:
-            case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-                return _constant(value if abs(value) < 1e308 else math.inf, node), 1
-            case ast.Name(id=name):
-                if name not in self._names:
-                    raise checks.unknown("name", name, self._names)
-                return self._names[name], 1
+            case ast.Constant(value=int() | float() as value):
+                return _Part([_constant(value if abs(value) < 1e308 else math.inf)])
+            case ast.Name():
+                return bound.get(text.name_of(node)) or self._value_of(text.name_of(node))
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-                expression, power = self.read(operand, depth, nesting)
-                return -expression if isinstance(sign, ast.USub) else expression, power
+                negate = isinstance(sign, ast.USub)
+                return _apply(operator.neg if negate else operator.pos, parts(operand))
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                signs, terms = _terms_of(node)
+                return _apply(lambda *t: sympy.Add(*map(operator.mul, signs, t)), parts(*terms))
             case ast.BinOp(left=left, op=ast.Pow(), right=right):
-                return self._power(left, right, depth, nesting + 1)
-            case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _OPERATORS:
-                return self._apply(_OPERATORS[type(sign)], [left, right], depth, nesting)
-            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                if name not in _OF_ONE | _OF_TWO:
-                    raise checks.unknown("function", name, _OF_ONE | _OF_TWO)
-                if len(arguments) != (count := 1 if name in _OF_ONE else 2):
-                    raise InputError(f"{name} takes {count} argument(s), got {len(arguments)}.")
-                return self._apply((_OF_ONE | _OF_TWO)[name], arguments, depth, nesting + 1)
-        raise InputError(
-            f"{ast.unparse(node)[:60]} is not arithmetic. Use numbers, + - * / **, "
-            f"{', '.join(self._names)} and {', '.join(_OF_ONE | _OF_TWO)}."
-        )
+                return _power(*parts(left, right))
+            case ast.BinOp(left=left, op=sign, right=right) if type(sign) in vocabulary.OPERATORS:
+                return _apply(vocabulary.OPERATORS[type(sign)], parts(left, right))
+            case ast.BoolOp(op=sign, values=values):
+                return _apply(vocabulary.OPERATORS[type(sign)], parts(*values))
+            case ast.Compare(left=left, ops=signs, comparators=others):
+                return _apply(vocabulary.comparison(signs), parts(left, *others))
+            case ast.Call(func=ast.Name() as function, args=arguments, keywords=[]):
+                return self._call(text.name_of(function), lambda: parts(*arguments), len(arguments))
+        raise vocabulary.MistakeError(f"This is not arithmetic. Use {vocabulary.SUMMARY}.")
 
-    def _apply(
-        self, function: Any, operands: list[ast.expr], depth: int, nesting: int
-    ) -> tuple[Any, float]:
-        parts = [self.read(operand, depth, nesting) for operand in operands]
-        if function is operator.truediv and parts[1][0].is_zero:
-            raise InputError("It divides by zero.")
-        return function(*(part for part, _ in parts)), max(power for _, power in parts)
+    def _value_of(self, name: str) -> _Part:
+        if name in self._known:
+            return self._known[name]
+        if name in self._definitions:
+            if parameters := self._definitions[name].parameters:
+                head = f"{name}({', '.join(parameters)})"
+                raise vocabulary.MistakeError(f"{name} is a function. Call it, as in {head}.")
+            return self._expand(name, [])
+        if name.lower() in vocabulary.VALUES:
+            return _Part([vocabulary.VALUES[name.lower()]])
+        if name.lower() == "phi" and "phi" in self._known:
+            return self._known["phi"]
+        raise _unknown("name", name, [*self._known, *self._definitions, *vocabulary.VALUES])
 
-    def _power(self, left: ast.expr, right: ast.expr, depth: int, nesting: int) -> Any:
-        (base, power), (exponent, _) = (self.read(side, depth, nesting) for side in (left, right))
-        if not exponent.is_Number:
-            return base**exponent, power
-        if base.is_Number:
-            return sympy.Pow(base, exponent, evaluate=False), 1
-        power *= max(1.0, abs(float(exponent)))
-        if power > _HIGHEST_POWER:
-            return base, power
-        return base ** (int(exponent) if float(exponent).is_integer() else exponent), power
+    def _call(self, name: str, arguments: Callable[[], list[_Part]], count: int) -> _Part:
+        own = {
+            key: entry.parameters for key, entry in self._definitions.items() if entry.parameters
+        }
+        if name in own:
+            _require_arguments(name, len(own[name]), count)
+            return self._expand(name, arguments())
+        if name in self._known or name in self._definitions:
+            raise vocabulary.MistakeError(
+                f"{name} is no function. Write a product as {name}*(...)."
+            )
+        if name.lower() == "sum":
+            _require_arguments(name, 1, count)
+            return _sum(*arguments())
+        if name.lower() not in vocabulary.FUNCTIONS:
+            raise _unknown("function", name, [*own, *vocabulary.FUNCTIONS, "sum"])
+        function, expected = vocabulary.FUNCTIONS[name.lower()]
+        _require_arguments(name, expected, count)
+        return _apply(function, arguments(), nests=True)
 
 
-def _constant(value: float, node: ast.expr) -> Any:
+def require_name(name: Any, where: str) -> str:
+    """The name as expressions spell it."""
+    if not isinstance(name, str) or not re.fullmatch(_NAME, plain(name)):
+        raise InputError(f"{where} has the name {name!r}. Use letters, digits and underscores.")
+    if name.lower() in ("and", "or"):
+        raise InputError(f"{where} has the name {name!r}, which is an operator. Choose another.")
+    return plain(name)
+
+
+def symbol_for(field: str) -> Formula:
+    """A field may be called x or t."""
+    return sympy.Symbol(field + "'" * (sympy.Symbol(field) in (*COORDINATES, TIME)))
+
+
+def _terms_of(node: ast.expr) -> tuple[list[int], list[ast.expr]]:
+    """In a loop, since a long sum is a deep tree."""
+    signs, terms = [], []
+    while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+        signs.append(1 if isinstance(node.op, ast.Add) else -1)
+        terms.append(node.right)
+        node = node.left
+    return [1, *signs[::-1]], [node, *terms[::-1]]
+
+
+def _apply(function: Callable[..., Formula], parts: list[_Part], *, nests: bool = False) -> _Part:
+    """Member by member."""
+    families = {len(part.formulas): part.family for part in parts if part.family}
+    if len(families) > 1:
+        names = " and ".join(families.values())
+        raise vocabulary.MistakeError(f"{names} differ in count. Give each a sum(...) of its own.")
+    count, family = next(iter(families.items()), (1, ""))
+    shape = _Part(
+        [sympy.Dummy()],
+        family,
+        1 + sum(part.size for part in parts),
+        1 + max(part.depth for part in parts),
+        nests + max(part.nested_functions for part in parts),
+        max(part.power for part in parts),
+    )
+    # Before SymPy sees it, whose time grows exponentially with the nesting.
+    _within_limits(shape, 0)
+    formulas = []
+    for member in range(count):
+        arguments = [part.formulas[member if part.family else 0] for part in parts]
+        formula = function(*arguments)
+        is_constant = all(argument.is_Number for argument in arguments)
+        formulas.append(_constant(float(evaluate(formula, {}))) if is_constant else formula)
+    if not family and formulas[0].is_Number:
+        return _Part(formulas)
+    return shape._replace(formulas=formulas)
+
+
+def _power(base: _Part, exponent: _Part) -> _Part:
+    if exponent.formulas[0].is_Number and not base.formulas[0].is_Number:
+        base = base._replace(power=base.power * max(1.0, abs(float(exponent.formulas[0]))))
+    return _apply(vocabulary.power, [base, exponent], nests=True)
+
+
+def _sum(part: _Part) -> _Part:
+    if not part.family:
+        raise vocabulary.MistakeError("sum(...) runs over a family, a field with a count.")
+    size = part.size * len(part.formulas)
+    return part._replace(formulas=[sympy.Add(*part.formulas)], family="", size=size)
+
+
+def _within_limits(part: _Part, work: int) -> _Part:
+    for amount, limit, what in (
+        (max(part.size, work), _MOST_PARTS, "has more than {:,} parts when written out"),
+        (part.depth, _MOST_DEPTH, "is nested more than {} deep"),
+        (part.nested_functions, _MOST_NESTED_FUNCTIONS, "nests more than {} functions and powers"),
+        (part.power, _HIGHEST_POWER, "raises to a power above {}"),
+    ):
+        if amount > limit:
+            raise vocabulary.MistakeError(f"It {what.format(limit)}. Simplify it.")
+    return part
+
+
+def _require_arguments(name: str, expected: int, count: int) -> None:
+    if count != expected:
+        raise vocabulary.MistakeError(f"{name} takes {expected} argument(s), got {count}.")
+
+
+def _unknown(what: str, name: str, known: list[str]) -> Exception:
+    return vocabulary.MistakeError(str(checks.unknown(what, name, dict.fromkeys(known))))
+
+
+def _constant(value: float) -> Formula:
     """Floats only: exact integers would let 9**9**9 fill the memory."""
     if not math.isfinite(value):
-        raise InputError(f"{ast.unparse(node)[:60]} is too large, or has no real value.")
+        raise vocabulary.MistakeError("This is too large, or has no real value.")
     return sympy.Float(float(value))

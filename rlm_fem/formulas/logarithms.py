@@ -3,69 +3,79 @@
 A sharp interface pushes a fraction to 1e-20, which 1 - phi cannot hold and no step can follow.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import sympy
 
-from rlm_fem.formulas.expressions import Larger, evaluate
+from rlm_fem.formulas.functions import Abbreviation, Formula, Larger, Where, evaluate
+
+#: Below this share of its largest initial value, a typed u ln u is continued.
+_TYPED_SIGMA = 1e-7
 
 
-class Entropy(sympy.Function):
-    """Entropy(u, sigma). `doit` spells it out; differentiate first, or terms only cancel."""
+class Entropy(Abbreviation):
+    """Entropy(u, sigma)."""
 
-    def doit(self, **hints: Any) -> Any:
+    def spelt_out(self) -> Formula:
         u, sigma = self.args
         return u * sympy.log(Larger(u, sigma)) + (Larger(-u, -sigma) ** 2 - sigma**2) / (2 * sigma)
 
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> Formula:
         return _EntropySlope(*self.args)
 
 
-class _EntropySlope(sympy.Function):
-    def doit(self, **hints: Any) -> Any:
+class _EntropySlope(Abbreviation):
+    def spelt_out(self) -> Formula:
         u, sigma = self.args
         return sympy.log(Larger(u, sigma)) - Larger(-u, -sigma) / sigma
 
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> Formula:
         return 1 / Larger(*self.args)
 
 
-def spelt_out(formula: Any) -> Any:
-    return formula.replace(
-        lambda node: isinstance(node, Entropy | _EntropySlope), lambda n: n.doit()
+def with_sigma(formula: Formula, sigma: float) -> Formula:
+    """A sigma of 0 undoes the continuation."""
+    return formula.xreplace(
+        {
+            term: Entropy(u, sigma) if sigma else u * sympy.log(u)
+            for term in formula.atoms(Entropy)
+            for u in term.args[:1]
+        }
     )
 
 
-def exact(formula: Any) -> Any:
-    """The formula without any continuation."""
-    return formula.replace(Entropy, lambda u, _: u * sympy.log(u))
+def continued(formula: Formula, ranges: Mapping[Formula, tuple[float, float]]) -> Formula:
+    """Finds each u ln u with u linear in the fields, as in c*(ln(c/c0) - 1) or (1 - c)/N*ln(1 - c).
 
-
-def continued(formula: Any, sigma_for: Callable[[Any], float]) -> Any:
-    """Finds each u ln u, however it was typed, as in c*(ln(c/c0) - 1) or (1 - c)/N*ln(1 - c)."""
+    `ranges` holds each field's least and largest initial value.
+    """
     for logarithm in sorted(formula.atoms(sympy.log), key=sympy.default_sort_key):
         (u,), stand_in = logarithm.args, sympy.Dummy()
+        slopes = {field: u.diff(field) for field in sorted(u.free_symbols, key=str)}
+        if not all(field in ranges and slope.is_Number for field, slope in slopes.items()):
+            continue
+        largest = evaluate(u, {field: ranges[field][bool(s > 0)] for field, s in slopes.items()})
         marked = formula.xreplace({logarithm: stand_in})
-        weight = _ratio(marked.diff(stand_in), u, stand_in)
-        if weight is not None and (sigma := sigma_for(u)) > 0:
-            formula = marked.xreplace({stand_in: 0}) + weight * Entropy(u, sigma)
+        factor = marked.diff(stand_in)
+        if largest <= 0 or factor.has(stand_in, Where):
+            continue
+        if (weight := _ratio(factor, u, slopes)) is not None:
+            entropy = Entropy(u, _TYPED_SIGMA * min(1.0, float(largest)))
+            formula = marked.xreplace({stand_in: sympy.S.Zero}) + weight * entropy
     return formula
 
 
-def _ratio(factor: Any, u: Any, logarithm: Any) -> Any:
-    """factor / u, if u is linear and divides the factor of its logarithm."""
-    variables = sorted(u.free_symbols, key=str)
-    if factor.has(logarithm) or not all(u.diff(variable).is_Number for variable in variables):
-        return None
-    names = sorted(symbol.name for symbol in factor.free_symbols | u.free_symbols)
+def _ratio(factor: Formula, u: Formula, slopes: dict[Formula, Formula]) -> Formula:
+    """factor / u if u divides it, and otherwise None."""
+    symbols = sorted(factor.free_symbols | u.free_symbols, key=str)
     random = np.random.default_rng(0)
-    trial = {name: random.uniform(0.05, 0.95, 8) / len(names) for name in names}
-    wanted = evaluate(factor, **trial)
+    trial = {symbol: random.uniform(0.05, 0.95, 8) / len(symbols) for symbol in symbols}
+    wanted = evaluate(factor, trial)
     # The quotient is a slope where the factor is linear. Otherwise SymPy must see u in it.
-    for ratio in (*(factor.diff(v) / u.diff(v) for v in variables), factor / u):
+    field, slope = next(iter(slopes.items()))
+    for ratio in (factor.diff(field) / slope, factor / u):
         poles = (power.base for power in ratio.atoms(sympy.Pow) if power.exp.is_negative)
-        if u not in poles and np.allclose(evaluate(ratio * u, **trial), wanted, 1e-12, 0):
+        if u not in poles and np.allclose(evaluate(ratio * u, trial), wanted, 1e-12, 0):
             return ratio
     return None

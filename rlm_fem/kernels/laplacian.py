@@ -67,9 +67,11 @@ class Laplacian:
         #: How much is stored, over all ranks. It sets the cost of a product.
         self.stored_entries, self.stored_runs = stored, run_count
 
-    def times(self, x: Floats, factor: float = 1.0, plus: Floats | None = None) -> Floats:
+    def times(
+        self, x: Floats, factor: float = 1.0, plus: Floats | None = None, out: Floats | None = None
+    ) -> Floats:
         """factor L x + plus. Collective."""
-        result = self._vectors.empty()
+        result = self._vectors.empty() if out is None else out
         source = pointer(x)
         extra = (0.0, source) if plus is None else (1.0, pointer(plus))
         self._kernels.apply(self._handle, factor, source, *extra, pointer(result))

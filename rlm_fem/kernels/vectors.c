@@ -15,17 +15,18 @@ EXPORT void combine(long n, double *out, int terms, double a, const double *x, d
     }
 }
 
-EXPORT double dot(long n, const double *weights, const double *x, const double *y)
+EXPORT double dot(long rows, long n, const double *weights, const double *x, const double *y)
 {
     double total = 0;
-    for (long start = 0; start < n; start += BLOCK) {
-        long stop = start + BLOCK < n ? start + BLOCK : n;
-        double part = 0;
+    for (long row = 0; row < rows; row++, x += n, y += n)
+        for (long start = 0; start < n; start += BLOCK) {
+            long stop = start + BLOCK < n ? start + BLOCK : n;
+            double part = 0;
 #pragma omp simd reduction(+ : part)
-        for (long i = start; i < stop; i++)
-            part += weights[i] * x[i] * y[i];
-        total += part;
-    }
+            for (long i = start; i < stop; i++)
+                part += weights[i] * x[i] * y[i];
+            total += part;
+        }
     return total;
 }
 

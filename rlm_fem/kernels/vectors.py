@@ -1,6 +1,8 @@
 """Arithmetic on a rank's own entries. Nothing here is collective."""
 
+import math
 import weakref
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,45 +10,65 @@ from rlm_fem.base.arrays import Floats
 from rlm_fem.kernels import compiler
 from rlm_fem.kernels.compiler import pointer
 
+#: One number, or an array with one for each row.
+Coefficient = float | Floats
+
 _TERMS_A_PASS = 4
 _SMALLEST_REUSED = 100_000
 
 
 class Vectors:
-    """Fused kernels for vectors of one length. A result may be its one argument itself."""
+    """Fused kernels for arrays of one shape. A result may be its one argument itself."""
 
-    def __init__(self, size: int) -> None:
-        self._size = size
+    def __init__(self, *shape: int) -> None:
+        self._shape, self._size = shape, math.prod(shape)
         self._unused: list[memoryview] = []
         self._kernels = compiler.load(compiler.source_text("vectors.c"))
 
     def empty(self) -> Floats:
         """Large vectors reuse memory, because the system clears every page that it hands out."""
         if self._size < _SMALLEST_REUSED:
-            return np.empty(self._size)
+            return np.empty(self._shape)
         memory = self._unused.pop() if self._unused else np.empty(self._size).data
         vector = np.frombuffer(memory)
         weakref.finalize(vector, self._unused.append, memory).atexit = False
-        return vector
+        return vector.reshape(self._shape)
 
-    def combine(self, *terms: tuple[float, Floats]) -> Floats:
+    def stack(self, rows: Sequence[Floats]) -> Floats:
+        return rows[0][None] if len(rows) == 1 else np.stack(rows, out=self.empty())
+
+    def combine(self, *terms: tuple[Coefficient, Floats]) -> Floats:
         """The sum of coefficient times vector. Terms with a zero coefficient cost nothing."""
-        used = [term for term in terms if term[0]] or [terms[0]]
-        if len(used) > _TERMS_A_PASS:
-            return self.combine((1.0, self.combine(*used[:_TERMS_A_PASS])), *used[_TERMS_A_PASS:])
+        if np.ndarray in [type(coefficient) for coefficient, _ in terms]:
+            result = self.empty()
+            for row, out in enumerate(result):
+                self._combine(of_row(terms, row), out)
+            return result
+        used = [term for term in terms if term[0]]
         if len(used) == 1 and used[0][0] == 1:
             return used[0][1]
-        result = self.empty()
-        target = pointer(result)
-        arguments: list[object] = []
-        for coefficient, vector in used:
-            arguments += coefficient, pointer(vector)
-        arguments += (0.0, target) * (_TERMS_A_PASS - len(used))
-        self._kernels.combine(self._size, target, len(used), *arguments)
-        return result
+        return self._combine(used or terms[:1], self.empty())
 
     def dot(self, weights: Floats, first: Floats, second: Floats) -> float:
-        return self._kernels.dot(len(weights), pointer(weights), pointer(first), pointer(second))
+        """Over all rows, with the same weights in each."""
+        rows = len(first) if first.ndim > 1 else 1
+        return self._kernels.dot(rows, len(weights), *map(pointer, (weights, first, second)))
 
     def weigh(self, weights: Floats, values: Floats) -> float:
         return self._kernels.weigh(len(weights), pointer(weights), pointer(values))
+
+    def _combine(self, terms: Sequence[tuple[Coefficient, Floats]], out: Floats) -> Floats:
+        if len(terms) > _TERMS_A_PASS:
+            self._combine(terms[:_TERMS_A_PASS], out)
+            return self._combine([(1.0, out), *terms[_TERMS_A_PASS:]], out)
+        target = pointer(out)
+        arguments: list[object] = []
+        for coefficient, vector in terms:
+            arguments += coefficient, pointer(vector)
+        arguments += (0.0, target) * (_TERMS_A_PASS - len(terms))
+        self._kernels.combine(out.size, target, len(terms), *arguments)
+        return out
+
+
+def of_row(terms: Sequence[tuple[Coefficient, Floats]], row: int) -> list[tuple[float, Floats]]:
+    return [(c[row] if isinstance(c, np.ndarray) else c, vector[row]) for c, vector in terms]

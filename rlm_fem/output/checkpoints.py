@@ -15,7 +15,7 @@ from rlm_fem.base.errors import InputError
 from rlm_fem.base.lookup import lookup
 from rlm_fem.output import folder, hdf5, safe_files
 
-FORMAT = 1
+FORMAT = 2
 _READERS_OF_THE_HEADER = ("rlm_fem.running.restart", "rlm_fem.simulation")
 
 

@@ -18,7 +18,7 @@ from rlm_fem.base.errors import InputError
 from rlm_fem.base.version import VERSION
 from rlm_fem.output import safe_files
 
-FORMAT = 1
+FORMAT = 2
 CHECKPOINTS = "checkpoints/step-*.h5"
 _RESULTS = ("fields.xdmf", "history.csv", "fields/frame-*.h5", "fields/mesh-*.h5", CHECKPOINTS)
 _DERIVED = ("run.json", "summary.png", "snapshots.png", "history.png", "animation.gif")

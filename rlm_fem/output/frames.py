@@ -1,5 +1,6 @@
-"""Writes phi and mu at all nodes. No rank ever holds more than its own part."""
+"""Writes the fields at all nodes. No rank ever holds more than its own part."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +15,10 @@ from rlm_fem.space.space import Space
 class Frames:
     """All methods but `close` are collective."""
 
-    def __init__(self, space: Space, folder: Path, earlier: list[Frame]) -> None:
-        self._space, self._folder = space, folder
+    def __init__(
+        self, space: Space, folder: Path, names: Sequence[str], earlier: list[Frame]
+    ) -> None:
+        self._space, self._folder, self._names = space, folder, names
         self.written = earlier
         self._has_mesh = False
         self._index: xdmf.Index | None = None
@@ -27,13 +30,13 @@ class Frames:
             if self._space.comm.rank == 0:
                 (self._folder / "fields").mkdir(exist_ok=True)
                 present = (frame for frame in self.written if (self._folder / frame.file).exists())
-                self._index = xdmf.Index(path, present)
+                self._index = xdmf.Index(path, self._names, present)
 
     def close(self) -> None:
         if self._index:
             self._index.close()
 
-    def write(self, time: float, phi: Floats, mu: Floats) -> None:
+    def write(self, time: float, fields: Mapping[str, Floats]) -> None:
         space, number = self._space, len(self.written)
         if self._has_mesh:
             frame = self.written[-1]._replace(time=time, number=number)
@@ -41,7 +44,6 @@ class Frames:
             frame = self._write_mesh(time, number)
         # Degrees of freedom, not nodes, so that a periodic box has both of its faces.
         owned = space.function_space.dofmap.index_map.size_local
-        fields = {"phi": phi, "mu": mu}
         arrays = {name: space.numbering.to_dofs(field)[:owned] for name, field in fields.items()}
         hdf5.write(space.comm, self._folder / frame.file, arrays)
         with safe_files.writing(space.comm, self._folder / "fields.xdmf"):

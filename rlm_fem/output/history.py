@@ -2,7 +2,8 @@
 
 import array
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -26,32 +27,38 @@ class History:
     #: The relaxed or modified energy of the scheme.
     scheme_energy: Floats
     q: Floats
-    #: The integral of phi.
+    #: The integral of the first field.
     mass: Floats
     #: Why the run ended: "until", "steady", "callback" or "wall_time".
     outcome: str
+    #: The integral of each field, by its name.
+    masses: Mapping[str, Floats] = field(default_factory=dict)
 
 
 class Log:
     """The history as it grows."""
 
-    def __init__(self, table: Floats | None = None) -> None:
+    def __init__(self, fields: Sequence[str], table: Floats | None = None) -> None:
+        self._fields = list(fields)
+        self._named = [] if self._fields == ["phi"] else [f"mass_{name}" for name in fields]
+        self.columns = [*COLUMNS, *self._named]
         self._values = array.array("d", b"" if table is None else table.tobytes())
 
     def __len__(self) -> int:
-        return len(self._values) // len(COLUMNS)
+        return len(self._values) // len(self.columns)
 
     def add(self, state: State) -> None:
         survey = state.survey
-        self._values.extend(
-            (state.time, state.dt, survey.energy, state.scheme_energy, state.memory.q, survey.mass)
-        )
+        figures = state.time, state.dt, survey.energy, state.scheme_energy, state.memory.q
+        self._values.extend((*figures, survey.masses[0], *survey.masses[: len(self._named)]))
 
     def table(self, start: int = 0, stop: int | None = None) -> Floats:
-        return np.frombuffer(self._values).reshape(-1, len(COLUMNS))[start:stop].copy()
+        return np.frombuffer(self._values).reshape(-1, len(self.columns))[start:stop].copy()
 
     def history(self, outcome: str) -> History:
-        return History(**dict(zip(COLUMNS, self.table().T, strict=True)), outcome=outcome)
+        columns = self.table().T
+        masses = dict(zip(self._fields, columns[-len(self._fields) :], strict=True))
+        return History(**dict(zip(COLUMNS, columns, strict=False)), outcome=outcome, masses=masses)
 
 
 class CsvFile:
@@ -61,7 +68,7 @@ class CsvFile:
         """Starts the file afresh, which drops what a killed run wrote after its checkpoint."""
         self._log, self._rows = log, 0
         self._path = safe_files.partial(path)
-        self._path.write_text(",".join(COLUMNS) + "\n")
+        self._path.write_text(",".join(log.columns) + "\n", encoding="utf-8")
         self.catch_up()
         self._path = self._path.replace(path)
 

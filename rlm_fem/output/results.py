@@ -8,7 +8,6 @@ import numpy as np
 
 from rlm_fem.base.errors import InputError
 from rlm_fem.output import hdf5
-from rlm_fem.output.history import COLUMNS
 
 
 class StoredFrame(NamedTuple):
@@ -44,11 +43,12 @@ def frames(folder: Path) -> list[StoredFrame]:
 
 def history(folder: Path) -> dict[str, Any]:
     try:
-        with (folder / "history.csv").open() as file:
+        with (folder / "history.csv").open(encoding="utf-8") as file:
+            names = file.readline().rstrip().split(",")
             # A run that is under way may be in the middle of a line.
             whole_lines = (line for line in file if line.endswith("\n"))
-            table = np.loadtxt(whole_lines, delimiter=",", skiprows=1, ndmin=2)
-        return dict(zip(COLUMNS, table.T, strict=True))
+            table = np.loadtxt(whole_lines, delimiter=",", ndmin=2)
+        return dict(zip(names, table.T, strict=True))
     except (OSError, ValueError) as error:
         raise _no_results(folder, error) from None
 

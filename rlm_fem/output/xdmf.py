@@ -1,12 +1,12 @@
 """fields.xdmf: one temporal collection, each frame a whole grid, as all XDMF readers accept."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from rlm_fem.output import safe_files
 
-FORMAT = 1
+FORMAT = 2
 _HEAD = f"""<?xml version="1.0"?>
 <!-- rlm-fem fields, format {FORMAT} -->
 <Xdmf Version="3.0">
@@ -50,16 +50,16 @@ class Index:
     The spare lacks the last frame. It is brought up to date, and then the two change places.
     """
 
-    def __init__(self, path: Path, frames: Iterable[Frame]) -> None:
-        self._path, self._spare = path, safe_files.partial(path)
-        self._body = bytearray(_HEAD + b"".join(map(_grid, frames)))
+    def __init__(self, path: Path, names: Sequence[str], frames: Iterable[Frame]) -> None:
+        self._path, self._spare, self._names = path, safe_files.partial(path), names
+        self._body = bytearray(_HEAD + b"".join(_grid(frame, names) for frame in frames))
         self._good_in_spare = self._good_in_index = 0
         self._spare.unlink(missing_ok=True)
         if self._body != _HEAD:
             self._publish()
 
     def add(self, frame: Frame) -> None:
-        self._body += _grid(frame)
+        self._body += _grid(frame, self._names)
         self._publish()
 
     def close(self) -> None:
@@ -85,14 +85,14 @@ class Index:
         self._good_in_index = len(self._body)
 
 
-def _grid(frame: Frame) -> bytes:
+def _grid(frame: Frame, fields: Sequence[str]) -> bytes:
     name, corners = CELLS[frame.cell_type]
     cells = _item(frame.mesh_file, "cells", f"{frame.cell_count} {len(corners)}", "Int")
     points = _item(frame.mesh_file, "points", f"{frame.point_count} 3", "Float")
     attributes = "".join(
         f'  <Attribute Name="{field}" AttributeType="Scalar" Center="Node">'
         f"{_item(frame.file, field, str(frame.point_count), 'Float')}</Attribute>\n"
-        for field in ("phi", "mu")
+        for field in fields
     )
     return (
         f'<Grid Name="mesh" GridType="Uniform">\n  <Time Value="{frame.time!r}"/>\n'

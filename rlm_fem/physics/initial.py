@@ -11,19 +11,25 @@ import numpy as np
 from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
-from rlm_fem.formulas.data import Data
+from rlm_fem.formulas import data
+from rlm_fem.formulas.expressions import Names
 from rlm_fem.physics.interface import Interface
 
 
 @dataclass(frozen=True)
 class Surroundings:
-    """The box around the domain, its periodic axes, and the model's interface."""
+    """The box around the domain and its periodic axes, and the field that is to be filled."""
 
     lower: Floats
     upper: Floats
     dimension: int
     periodic: tuple[int, ...]
-    interface: Interface
+    label: str
+    #: The field's interface, for a range of its values. Only a lone field has it without one.
+    interface: Callable[[tuple[float, float] | None], Interface]
+    #: If one state was given for a whole family: which member this is, and of how many.
+    member: int = 0
+    members: int = 1
 
     def relative(self, x: Floats) -> Floats:
         """Coordinates from 0 to 1 across the box."""
@@ -33,25 +39,28 @@ class Surroundings:
 
 @dataclass(frozen=True)
 class InitialState:
-    """What `noise`, `droplets` and `image` return, for `Simulation(initial=...)`."""
+    """What `noise`, `droplets`, `grains` and `image` return, for `Simulation(initial=...)`."""
 
-    _text: str
+    text: str
     values: Callable[[Floats, Surroundings], Floats]
 
     def __repr__(self) -> str:
-        return self._text
+        return self.text
 
 
-def values_at(initial: Any, x: Floats, surroundings: Surroundings) -> Floats:
+def values_at(initial: Any, x: Floats, surroundings: Surroundings, names: Names) -> Floats:
     if isinstance(initial, np.ndarray):
         initial = _from_array(initial)
     if isinstance(initial, InitialState):
         return initial.values(x, surroundings)
-    return Data("initial", initial)(x)
+    return data.read(surroundings.label, initial, names)(x)
 
 
 def noise(mean: float = 0.0, amplitude: float = 0.01, seed: int = 0) -> InitialState:
-    """mean + amplitude zeta, with zeta uniform on [-1, 1] and the same on any number of ranks."""
+    """mean + amplitude zeta, with zeta uniform on [-1, 1] and the same on any number of ranks.
+
+    Given to a whole family, each member gets noise of its own.
+    """
     mean, amplitude = checks.finite("mean", mean), checks.non_negative("amplitude", amplitude)
     seed = checks.whole("seed", seed)
 
@@ -59,15 +68,16 @@ def noise(mean: float = 0.0, amplitude: float = 0.01, seed: int = 0) -> InitialS
         # A hash of the position, so no node depends on who owns it. The odd offset keeps regular
         # grids away from the edges of the bins, where round-off could pick either side.
         bins = np.floor(surroundings.relative(x) * 2**24 + 0.3819660113).astype(np.uint64)
-        bits = _scramble(np.full(x.shape[1], seed % 2**64, dtype=np.uint64))
+        bits = scramble(np.full(x.shape[1], seed % 2**64, dtype=np.uint64))
+        bits ^= np.uint64(surroundings.member << 32)
         for axis in bins:
-            bits = _scramble(bits ^ axis)
+            bits = scramble(bits ^ axis)
         return mean + amplitude * ((bits >> np.uint64(11)) / 2.0**52 - 1)
 
     return InitialState(f"noise({mean}, {amplitude}, {seed})", values)
 
 
-def _scramble(bits: Any) -> Any:
+def scramble(bits: Any) -> Any:
     """The mixing function of SplitMix64 (Steele, Lea and Flood 2014; Stafford's constants)."""
     bits = bits + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
@@ -105,12 +115,12 @@ def droplets(
         checks.positive("width", width)
 
     def values(x: Floats, surroundings: Surroundings) -> Floats:
-        interface = surroundings.interface
-        low = interface.phases[0] if outside is None else outside
-        high = interface.phases[1] if inside is None else inside
-        thickness = width or math.sqrt(2) * interface.length
-        if thickness == math.inf:
-            raise InputError("This potential sets no interface width. Give droplets a width.")
+        low = surroundings.interface(None).phases[0] if outside is None else outside
+        high = surroundings.interface(None).phases[1] if inside is None else inside
+        ends = min(low, high), max(low, high)
+        thickness = width or math.sqrt(2) * surroundings.interface(ends).length
+        if thickness in (0, math.inf):
+            raise InputError("This energy sets no interface width. Give droplets a width.")
         outer = np.ones(x.shape[1])
         for point, radius in zip(points, np.resize(sizes, len(points)), strict=True):
             outer *= (1 - np.tanh((radius - _distance(x, point, surroundings)) / thickness)) / 2

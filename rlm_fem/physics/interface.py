@@ -2,40 +2,28 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
 from rlm_fem.formulas import logarithms
-from rlm_fem.formulas.expressions import Larger, evaluate
-from rlm_fem.formulas.logarithms import Entropy
-from rlm_fem.physics.potentials import PHI, Potential
+from rlm_fem.formulas.functions import Formula, Larger
+from rlm_fem.formulas.tape import Curve
 
 _SAMPLES = 4001
-#: Below this share of its largest initial value, a typed u ln u is continued.
-_TYPED_SIGMA = 1e-7
 
 
 @dataclass(frozen=True)
 class Interface:
-    """`around` is a range of phi near which to look, for potentials that name none."""
-
-    given: Potential
+    #: The bulk energy along one field.
+    potential: Curve
     kappa: float
-    around: tuple[float, float] = (-1.0, 1.0)
-
-    @cached_property
-    def potential(self) -> Potential:
-        """The one that the run uses."""
-
-        def sigma_for(u: Any) -> float:
-            return _TYPED_SIGMA * min(1.0, evaluate(u, phi=self.around).max())
-
-        return self.given.with_formula(logarithms.continued(self.given.formula, sigma_for))
+    #: The values of the field among which to look.
+    window: tuple[float, float]
+    label: str
 
     @cached_property
     def phases_if_any(self) -> tuple[float, float] | None:
@@ -46,14 +34,17 @@ class Interface:
 
     def exact_phases(self) -> tuple[float, float] | None:
         """To 1e-10, without the continuation of logarithms."""
-        formula = self.potential.formula.replace(Entropy, lambda u, _: Entropy(u, 1e-13))
-        return Interface(self.given.with_formula(formula), self.kappa, self.around).phases_if_any
+        return replace(self, potential=self._with_sigma(1e-13)).phases_if_any
+
+    @cached_property
+    def barrier(self) -> float:
+        """|min F''| where that is negative, and otherwise 0."""
+        return -self.potential(self._samples, derivative=2).min(initial=0.0)
 
     @cached_property
     def length(self) -> float:
         """sqrt(kappa / |min F''|): epsilon for the standard double well, infinite if convex."""
-        least = self.potential(self._samples, derivative=2).min(initial=0.0)
-        return math.sqrt(self.kappa / -least) if least < 0 else math.inf
+        return math.sqrt(self.kappa / self.barrier) if self.barrier else math.inf
 
     @cached_property
     def phases(self) -> tuple[float, float]:
@@ -67,7 +58,7 @@ class Interface:
         width = ends[1] - ends[0]
         if not (width > 0 and np.abs(change).max() < 1e-9 * width and self.length < math.inf):
             raise InputError(
-                f"{self.potential!r} has no two phases in equilibrium. A contact angle needs "
+                f"{self.label} has no two phases in equilibrium. A contact angle needs "
                 "them, and so does droplets() unless inside, outside and width are given."
             )
         return float(ends[0]), float(ends[1])
@@ -82,9 +73,15 @@ class Interface:
         excess = np.maximum(self.potential(low + share * (high - low)) - tangent, 0)
         return float(weights @ np.sqrt(2 * self.kappa * excess) * (high - low) / 2)
 
-    def wall(self, degrees: float) -> Potential:
-        """The wall energy that gives this angle, measured inside the phase of higher phi."""
-        return _Wall(*self.phases, self.tension * math.cos(math.radians(degrees)))
+    def wall(self, degrees: float) -> Formula:
+        """The wall energy that gives this angle, measured inside the phase of higher phi.
+
+        It is flat at and beyond both phases. They then meet the wall's boundary condition, so
+        Young's law holds exactly.
+        """
+        low, high = self.phases
+        share = -Larger(-Larger((self.potential.symbol - low) / (high - low), 0.0), -1.0)
+        return -self.tension * math.cos(math.radians(degrees)) * share**2 * (3 - 2 * share)
 
     def steepest(self, reservoirs: Sequence[float] = ()) -> float:
         """The largest F'' in the phases, and where F' has the reservoirs' values of mu."""
@@ -103,22 +100,13 @@ class Interface:
 
     @cached_property
     def _samples(self) -> Floats:
-        low, high = self.around
-        margin = 2 * max(abs(low), abs(high), 0.5)
-        phi = np.linspace(*(self.potential.span or (low - margin, high + margin)), _SAMPLES)
-        exact = evaluate(logarithms.exact(self.potential.formula), phi=phi)
-        return phi[np.isfinite(exact + self.potential(phi, derivative=2))]
+        phi = np.linspace(*self.window, _SAMPLES)
+        return phi[np.isfinite(self._with_sigma(0)(phi) + self.potential(phi, derivative=2))]
 
-
-class _Wall(Potential, abstract=True):
-    """Falls by `gain` from one phase to the other, and is flat at and beyond both.
-
-    Both pure phases then meet the wall's boundary condition, so Young's law holds exactly.
-    """
-
-    def __init__(self, low: float, high: float, gain: float) -> None:
-        share: Any = -Larger(-Larger((PHI - low) / (high - low), 0.0), -1.0)
-        self.formula = -gain * share**2 * (3 - 2 * share)
+    def _with_sigma(self, sigma: float) -> Curve:
+        curve = self.potential
+        formula = logarithms.with_sigma(curve.formula, sigma)
+        return curve if formula == curve.formula else Curve(formula, curve.symbol, curve.others)
 
 
 def _widest_gap_in_lower_hull(x: Floats, y: Floats) -> Floats:

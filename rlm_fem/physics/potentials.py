@@ -2,50 +2,59 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import sympy
 
 from rlm_fem.base import checks
 from rlm_fem.base.errors import InputError
 from rlm_fem.base.settings import Configurable
-from rlm_fem.formulas import expressions, logarithms
+from rlm_fem.formulas.expressions import Names
+from rlm_fem.formulas.functions import Defined, Formula
 from rlm_fem.formulas.logarithms import Entropy
+from rlm_fem.formulas.tape import Curve
 
 PHI = sympy.Symbol("phi")
+
+
+class Density(NamedTuple):
+    """A bulk energy per volume, with what messages and the search for its phases need."""
+
+    formula: Formula
+    label: str = "the energy"
+    span: tuple[float, float] | None = None
+    where_defined: str = "It and its first two derivatives must be finite for every initial value."
 
 
 class Potential(Configurable):
     """Any F, as an expression in phi. Its derivatives are taken symbolically."""
 
-    formula: Any
+    _formula: Formula
     #: phi must stay above this, even where the formula has a value below it.
-    floor = -math.inf
+    _floor = -math.inf
     #: Where to look for the phases. None means around the initial state.
-    span: tuple[float, float] | None = None
+    _span: tuple[float, float] | None = None
 
     def __init__(self, expression: str) -> None:
         if not isinstance(expression, str):
             raise InputError(f'Potential takes text such as "phi**4 - phi**2", got {expression!r}.')
-        self.formula = expressions.parse(expression, ["phi"], most_parts=300)
+        self._formula = Names({"phi": PHI}).parse(expression, "", [PHI])
 
     def __call__(self, phi: Any, *, derivative: int = 0) -> Any:
         """F, or its first or second derivative, at a number or an array."""
         if derivative not in (0, 1, 2):
             raise InputError(f"derivative must be 0, 1 or 2, got {derivative!r}.")
-        return expressions.evaluate(self.derivatives[derivative], phi=phi) + np.zeros_like(phi)
+        return self._curve(phi, derivative)
+
+    def as_energy(self) -> Density:
+        if self._floor == -math.inf:
+            return Density(self._formula, repr(self), self._span)
+        remedy = f"phi must be greater than {self._floor:g} everywhere."
+        return Density(self._formula * Defined(PHI - self._floor), repr(self), self._span, remedy)
 
     @cached_property
-    def derivatives(self) -> tuple[Any, ...]:
-        slope = self.formula.diff(PHI)
-        return tuple(map(logarithms.spelt_out, (self.formula, slope, slope.diff(PHI))))
-
-    def with_formula(self, formula: Any) -> "Potential":
-        changed = object.__new__(type(self))
-        vars(changed).update(vars(self), formula=formula)
-        vars(changed).pop("derivatives", None)
-        return changed
+    def _curve(self) -> Curve:
+        return Curve(self._formula, PHI)
 
 
 class DoubleWell(Potential):
@@ -56,8 +65,8 @@ class DoubleWell(Potential):
         self.height = checks.positive("height", height)
         if self.low >= self.high:
             raise InputError(f"low must be less than high, got low={low!r} and high={high!r}.")
-        self.formula = self.height * (PHI - self.low) ** 2 * (PHI - self.high) ** 2
-        self.span = (self.low, self.high)
+        self._formula = self.height * (PHI - self.low) ** 2 * (PHI - self.high) ** 2
+        self._span = (self.low, self.high)
 
 
 class FloryHuggins(Potential):
@@ -67,7 +76,7 @@ class FloryHuggins(Potential):
     "auto" is 0.01, or less where that would come near the phases.
     """
 
-    span = (-0.1, 1.1)
+    _span = (-0.1, 1.1)
 
     def __init__(self, chi: float, *, sigma: float | str = "auto") -> None:
         self.chi = checks.finite("chi", chi)
@@ -77,7 +86,7 @@ class FloryHuggins(Potential):
         if self.sigma >= 0.5:
             raise InputError(f"sigma must be less than 0.5, got {sigma!r}.")
         mixing = Entropy(PHI, self.sigma) + Entropy(1 - PHI, self.sigma)
-        self.formula = mixing + self.chi * PHI * (1 - PHI)
+        self._formula = mixing + self.chi * PHI * (1 - PHI)
 
 
 def _sigma_for(chi: float) -> float:
@@ -94,8 +103,8 @@ def _sigma_for(chi: float) -> float:
 class LennardJones(Potential):
     """F = 1 / (3 phi^8) - 4 / (3 phi^2), for a film of thickness phi > 0."""
 
-    floor = 0.0
-    span = (0.9, 4.0)
+    _floor = 0.0
+    _span = (0.9, 4.0)
 
     def __init__(self) -> None:
-        self.formula = 1 / (3 * PHI**8) - 4 / (3 * PHI**2)
+        self._formula = 1 / (3 * PHI**8) - 4 / (3 * PHI**2)

@@ -1,13 +1,13 @@
 """Says at the start what will make a run mislead. All of it is collective."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from rlm_fem.base import parallel
+from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
-from rlm_fem.formulas.expressions import evaluate
+from rlm_fem.formulas.functions import evaluate
 from rlm_fem.formulas.logarithms import Entropy
 from rlm_fem.physics.potentials import FloryHuggins
 from rlm_fem.stepping.state import State
@@ -17,6 +17,26 @@ from rlm_fem.system import System
 _COARSEST_SPACING = 1.5
 
 
+def require_defined(system: System, phi: Floats) -> None:
+    model, problem = system.model, system.problem
+    survey = system.energy.survey(phi, system.energy.gradient_force(phi), 0.0)
+    fields = dict(zip(model.symbols, problem.fields_of(phi), strict=True))
+    # A typed logarithm may start at exactly 0, where it is continued, but not below.
+    typed = problem.bulk.atoms(Entropy) - model.density.formula.atoms(Entropy)
+    below = any((evaluate(u / sigma, fields) < -1e-6).any() for u, sigma in (t.args for t in typed))
+    if parallel.anywhere(system.space.comm, below) or not math.isfinite(
+        survey.energy + survey.scale
+    ):
+        ranges = (
+            f"{f.name} from {min(survey.low[f.rows]):g} to {max(survey.high[f.rows]):g}"
+            for f in model.families
+        )
+        raise InputError(
+            f"The initial state has {', '.join(ranges)}, and {model.density.label} is not defined "
+            f"on all of that. {model.density.where_defined}"
+        )
+
+
 def check(system: System, state: State) -> None:
     for concern in (_moved_phases, _coarse_mesh, _unstable_uniform_state):
         if message := concern(system, state):
@@ -24,7 +44,9 @@ def check(system: System, state: State) -> None:
 
 
 def _moved_phases(system: System, state: State) -> str | None:
-    interface, given = system.interface, system.model.potential
+    if len(system.kinetics) > 1:
+        return None
+    interface, given = system.problem.interface(0), getattr(system.model, "potential", None)
     remedy = "Expect an error of that size in phi."
     if isinstance(given, FloryHuggins):
         if 2 * given.chi * given.sigma >= 1:
@@ -36,13 +58,14 @@ def _moved_phases(system: System, state: State) -> str | None:
     terms = interface.potential.formula.atoms(Entropy)
     phases = interface.phases_if_any if terms else None
     if not phases or all(
-        evaluate(u / sigma, phi=phases).min() > 0.9 for u, sigma in (t.args for t in terms)
+        evaluate(u / sigma, {interface.potential.symbol: phases}).min() > 0.9
+        for u, sigma in (t.args for t in terms)
     ):
         return None
     if (exact := interface.exact_phases()) is None:
         return None
     return (
-        f"The logarithms of {given!r} are continued by parabolas. That moves the phases by "
+        f"The logarithms of {interface.label} are continued by parabolas. That moves the phases by "
         f"{np.abs(np.subtract(phases, exact)).max():.2g}, from {_pair(exact)} to {_pair(phases)}. "
         f"{remedy}"
     )
@@ -53,31 +76,38 @@ def _pair(phases: tuple[float, float]) -> str:
 
 
 def _coarse_mesh(system: System, state: State) -> str | None:
-    space, length = system.space, system.interface.length
-    spacing = space.widest_spacing()
+    space, families = system.space, system.model.families
+    # With kappa = 0 there is no interface to resolve.
+    lengths = [
+        system.problem.interface(family.rows.start).length or math.inf for family in families
+    ]
+    spacing, length = space.widest_spacing(), min(lengths)
     if spacing <= _COARSEST_SPACING * length:
         return None
+    whose = f" of {families[lengths.index(length)].name}" if len(families) > 1 else ""
     return (
-        f"The mesh is too coarse for the interface: its nodes are {spacing:.3g} apart, and "
+        f"The mesh is too coarse for the interface{whose}: its nodes are {spacing:.3g} apart, and "
         f"the interface length is {length:.3g}. Interfaces may stick to the mesh. "
         f"Use a cell size of {length * space.degree:.3g} or less."
     )
 
 
 def _unstable_uniform_state(system: System, state: State) -> str | None:
-    survey, model, numbering = state.survey, system.model, system.space.numbering
-    if survey.low < survey.high or system.driven or model.angles or model._fixed_phi:
+    survey, numbering = state.survey, system.space.numbering
+    if survey.low != survey.high or not system.is_even:
         return None
     longest_wave = math.pi / (numbering.upper - numbering.lower).max()
-    stuck: Any
-    if model.conserving:
-        stuck = survey.curvature < -model.kappa * longest_wave**2
-    else:
-        stuck = survey.curvature < 0 == system.interface.potential(survey.low, derivative=1)
-    if not stuck:
-        return None
-    return (
-        f"The initial state is {survey.low:g} everywhere. A uniform state is unstable here, but "
-        f"nothing disturbs it, so it may never separate. Use noise({survey.low:g}, 0.01). A "
-        "callable must return a value for each point, not one random number."
-    )
+    for row, (name, value) in enumerate(zip(system.model.members, survey.low, strict=True)):
+        interface = system.problem.interface(row)
+        slope, curvature = (interface.potential(value, order) for order in (1, 2))
+        if system.kinetics[row].conserving:
+            stuck = curvature < -interface.kappa * longest_wave**2
+        else:
+            stuck = curvature < 0 == slope
+        if stuck:
+            return (
+                f"The initial state is {value:g} everywhere in {name}. A uniform state is unstable "
+                f"here, but nothing disturbs it, so it may never separate. Use noise({value:g}, "
+                "0.01). A callable must return a value for each point, not one random number."
+            )
+    return None

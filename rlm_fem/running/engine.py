@@ -5,10 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import dolfinx
-import numpy as np
-
-from rlm_fem.base import checks, compat, parallel
+from rlm_fem.base import checks, parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
 from rlm_fem.control.adaptive import AdaptiveSteps
@@ -16,11 +13,12 @@ from rlm_fem.control.fixed import FixedSteps
 from rlm_fem.control.watch import Watch
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.output.history import Log
-from rlm_fem.physics import initial as initial_states
-from rlm_fem.physics.interface import Interface
-from rlm_fem.physics.models import Model
+from rlm_fem.physics.model import Model
+from rlm_fem.physics.problem import Origin, Problem
 from rlm_fem.running import advice
+from rlm_fem.running.initial_fields import initial_fields
 from rlm_fem.schemes.scheme import Scheme
+from rlm_fem.solvers import pool
 from rlm_fem.space.space import Space, space_on
 from rlm_fem.stepping.state import State
 from rlm_fem.system import System
@@ -58,18 +56,17 @@ class Settings:
             self.max_dt = checks.positive("max_dt", self.max_dt)
             if self.dt is not None:
                 raise InputError("max_dt limits adaptive steps, and dt fixes the step. Keep one.")
-        self.solver = checks.choice("solver", self.solver, System.SOLVERS)
+        self.solver = checks.choice("solver", self.solver, pool.KINDS)
 
     def space_on(self, domain: Domain) -> Space:
-        for name in (*self.model.angles, *self.model._fixed_phi, *self.model._fixed_mu):
+        for name in self.model.boundary_names():
             checks.choice("boundary", name, domain.boundary_names)
         return space_on(domain, self.degree, self.mass)
 
-    def system_on(self, space: Space, interface: Interface) -> System:
+    def system_on(self, space: Space, origin: Origin) -> System:
         return System(
             space,
-            self.model,
-            interface,
+            Problem(self.model, origin, space.numbering.centre),
             solver=self.solver,
             petsc_options=self.petsc_options,
             tolerance=self.tolerance,
@@ -91,22 +88,26 @@ class Engine:
         self.state = self.control.advance(self.system, scheme, self.watch, self.state, target)
         self.log.add(self.state)
 
-    def mu(self) -> Floats:
-        """Collective."""
-        return self.system.chemical_potential(self.state.mu_load(self.system))
+    def fields(self) -> dict[str, Floats]:
+        """By name. Not collective."""
+        values = self.system.problem.fields_of(self.state.phi)
+        return dict(zip(self.system.model.members, values, strict=True))
+
+    def potentials(self) -> dict[str, Floats]:
+        """Each field's mu, by the name that it has in the output. Collective."""
+        system = self.system
+        values = system.problem.potentials_of(system.mu(self.state.mu_load(system)))
+        return dict(zip(system.model.potential_names, values, strict=True))
 
 
 def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
     """Collective."""
     space, model = settings.space_on(domain), settings.model
-    phi = _initial_field(space, Interface(model.potential, model.kappa), initial)
-    negated_low, high = parallel.largest(
-        space.comm, [-phi.min(initial=math.inf), phi.max(initial=-math.inf)]
-    )
-    system = settings.system_on(
-        space, Interface(model.potential, model.kappa, (-negated_low, high))
-    )
-    phi = np.where(system.fixed_phi.mask, system.fixed_phi.values, phi)
+    fields = initial_fields(space, model, initial)
+    bases = parallel.on_first_rank(space.comm, lambda: [f.basis() for f in model.families])
+    system = settings.system_on(space, Origin(parallel.ranges(space.comm, fields), bases))
+    phi = system.held(system.problem.state_of(fields))
+    advice.require_defined(system, phi)
     state = settings.scheme.start(system, phi)
     advice.check(system, state)
     control: FixedSteps | AdaptiveSteps
@@ -116,35 +117,6 @@ def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
     else:
         assert settings.dt is not None
         control = FixedSteps(settings.dt)
-    log = Log()
+    log = Log(model.members)
     log.add(state)
     return Engine(settings, system, control, Watch(state.survey.energy), state, log)
-
-
-def _initial_field(space: Space, interface: Interface, initial: Any) -> Floats:
-    numbering, domain = space.numbering, space.domain
-    if isinstance(initial, dolfinx.fem.Function):
-        return _field_of_function(space, initial)
-    surroundings = initial_states.Surroundings(
-        numbering.lower, numbering.upper, domain.mesh.geometry.dim, domain.periodic_axes, interface
-    )
-    with parallel.failing_together(space.comm):
-        return initial_states.values_at(initial, numbering.points, surroundings)
-
-
-def _field_of_function(space: Space, function: Any) -> Floats:
-    if function.ufl_shape:
-        raise InputError(f"initial must be a scalar Function, got shape {function.ufl_shape}.")
-    target = space.new_function("initial")
-    function.x.scatter_forward()
-    if not compat.interpolate(target, function):
-        raise InputError(
-            "The initial Function lives on another mesh, which needs DOLFINx 0.9 or later. "
-            "Build it on domain.mesh."
-        )
-    phi = space.numbering.from_dofs(target.x.array)
-    if parallel.anywhere(space.comm, not np.isfinite(phi).all()):
-        raise InputError(
-            "The initial Function holds NaN or infinity, or its mesh does not cover the domain."
-        )
-    return phi

@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
+
+from rlm_fem.base.arrays import Floats
 from rlm_fem.output import checkpoints, safe_files
 from rlm_fem.output.folder import Claim
 from rlm_fem.output.frames import Frames
@@ -29,7 +32,10 @@ class Recorder:
         self.path, self._engine, self._token = path, engine, token
         self._comm = engine.system.space.comm
         self.owns_folder = frames is not None
-        self._frames = Frames(engine.system.space, path, frames or [])
+        model = engine.system.model
+        self._families = [family for family in model.families if family.field.count is not None]
+        names = [*model.members, *model.potential_names, *(f.name for f in self._families)]
+        self._frames = Frames(engine.system.space, path, names, frames or [])
         self._csv: CsvFile | None = None
 
     @contextlib.contextmanager
@@ -44,7 +50,11 @@ class Recorder:
                         claim.require_unchanged(self._token)
                     else:
                         claim.make_room(overwrite)
-                    run = {"run": asdict(plan), "ranks": comm.size}
+                    run = {
+                        "run": asdict(plan),
+                        "ranks": comm.size,
+                        "fields": self._members_by_name(),
+                    }
                     self._token = claim.record(restart.describe(engine) | run)
             self.owns_folder = True
             # First of all, so that a folder with any results in it can be resumed.
@@ -61,7 +71,12 @@ class Recorder:
     def frame(self) -> None:
         state, written = self._engine.state, self._frames.written
         if not written or written[-1].time != state.time:
-            self._frames.write(state.time, state.phi, self._engine.mu())
+            fields = self._engine.fields()
+            maps = {
+                f.name: _map_of([fields[m] for m in f.members], max(state.survey.high[f.rows]))
+                for f in self._families
+            }
+            self._frames.write(state.time, fields | self._engine.potentials() | maps)
 
     def history(self) -> None:
         with safe_files.writing(self._comm, self.path / "history.csv"):
@@ -72,7 +87,15 @@ class Recorder:
         self._write_checkpoint()
         self.history()
 
+    def _members_by_name(self) -> dict[str, list[str]]:
+        return {family.name: family.members for family in self._engine.system.model.families}
+
     def _write_checkpoint(self) -> None:
         header, arrays = restart.pack(self._engine)
         header |= {"run": asdict(self._plan), "frames": self._frames.written}
         checkpoints.write(self._comm, self.path, self._engine.state.steps, header, arrays)
+
+
+def _map_of(members: list[Floats], largest: float) -> Floats:
+    """The number of the largest member, or 0 where none has a third of the largest value."""
+    return (np.argmax(members, axis=0) + 1.0) * (np.max(members, axis=0) > largest / 3)

@@ -14,15 +14,24 @@ from rlm_fem.mesh.box import box
 from rlm_fem.mesh.domain import Domain, MeshArrays, as_arrays
 from rlm_fem.output.checkpoints import Checkpoint
 from rlm_fem.output.history import Log
-from rlm_fem.physics.interface import Interface
-from rlm_fem.physics.models import Model
-from rlm_fem.physics.potentials import Potential
+from rlm_fem.physics import described
+from rlm_fem.physics.model import Model
+from rlm_fem.physics.problem import Origin
 from rlm_fem.running.engine import Engine, Settings
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.stepping.state import Memory, State
 from rlm_fem.system import System
 
-_NUMBERS = ("time", "steps", "dt", "older_dt", "stabilization", "share", "source_time")
+_NUMBERS = (
+    "time",
+    "steps",
+    "dt",
+    "older_dt",
+    "stabilization",
+    "share",
+    "force_time",
+    "energy_time",
+)
 _FIELDS = ("phi", "change", "older_change")
 
 
@@ -38,9 +47,9 @@ def describe(engine: Engine) -> dict[str, Any]:
 def pack(engine: Engine) -> tuple[dict[str, Any], dict[str, Any]]:
     """Collective."""
     state, memory, space = engine.state, engine.state.memory, engine.system.space
-    header = {
+    header: dict[str, Any] = {
         "settings": describe(engine),
-        "interface_near": engine.system.interface.around,
+        "origin": asdict(engine.system.problem.origin),
         "state": {name: getattr(state, name) for name in _NUMBERS},
         "memory": {
             **memory._asdict(),
@@ -54,11 +63,11 @@ def pack(engine: Engine) -> tuple[dict[str, Any], dict[str, Any]]:
     arrays = {
         "history": engine.log.table(0, None if space.comm.rank == 0 else 0),
         "node_keys": space.numbering.keys,
-        **{name: getattr(state, name) for name in _FIELDS},
-        **{f"memory_{name}": field for name, field in memory.fields.items()},
+        **{name: getattr(state, name).T for name in _FIELDS},
+        **{f"memory_{name}": field.T for name, field in memory.fields.items()},
     }
     for number, values in enumerate(memory.at_points):
-        arrays[f"point_keys_{number}"] = engine.system.energy.terms[number].quadrature.keys()
+        arrays[f"point_keys_{number}"] = engine.system.energy.local_terms[number].quadrature.keys()
         arrays[f"point_values_{number}"] = values
     if space.domain.box_arguments is None:
         mesh = as_arrays(space.domain)
@@ -75,17 +84,27 @@ def pack(engine: Engine) -> tuple[dict[str, Any], dict[str, Any]]:
 def unpack(comm: parallel.Comm, checkpoint: Checkpoint, objects: dict[str, Any]) -> Engine:
     """Collective."""
     header = checkpoint.header
+    if header["format"] == 1:
+        _from_format_1(header)
     stored = {name: value for name, value in header["settings"].items() if name != "domain"}
     stored["model"] = _model(stored["model"], objects)
     stored["scheme"] = settings.build(Scheme, stored["scheme"], "scheme")
     chosen = Settings(**stored)
-    interface = Interface(
-        chosen.model.potential, chosen.model.kappa, tuple(header["interface_near"])
-    )
-    system = chosen.system_on(chosen.space_on(_domain(comm, checkpoint)), interface)
+    space = chosen.space_on(_domain(comm, checkpoint))
+    system = chosen.system_on(space, Origin(**header["origin"]))
     control = (AdaptiveSteps if chosen.dt is None else FixedSteps)(**header["control"])
-    state, log = _state(system, checkpoint), Log(checkpoint.whole("history"))
+    state, log = _state(system, checkpoint), Log(chosen.model.members, checkpoint.whole("history"))
     return Engine(chosen, system, control, Watch(**header["watch"]), state, log)
+
+
+def _from_format_1(header: dict[str, Any]) -> None:
+    """It had one field, and a number wherever there is now one for each field or family."""
+    state, control, watch = header["state"], header["control"], header["watch"]
+    header["origin"] = {"ranges": [header["interface_near"]], "bases": [None]}
+    state |= {"force_time": state["time"], "energy_time": state["time"]}
+    for table in (state, control, watch):
+        for name in table.keys() & {"stabilization", "low", "high", "curvature"}:
+            table[name] = [table[name]]
 
 
 def _model(stored: dict[str, Any], objects: dict[str, Any]) -> Model:
@@ -98,7 +117,7 @@ def _model(stored: dict[str, Any], objects: dict[str, Any]) -> Model:
         )
     if extra := sorted(objects.keys() - needed):
         raise InputError(f"resume got {extra[0]}, but the checkpoint does not ask for it. Drop it.")
-    return settings.build(Model, stored | objects, "model", potential=Potential)
+    return described.model(stored | objects, "model")
 
 
 def _domain(comm: parallel.Comm, checkpoint: Checkpoint) -> Domain:
@@ -115,19 +134,22 @@ def _state(system: System, checkpoint: Checkpoint) -> State:
 
     def on_nodes(name: str) -> Any:
         keys = system.space.numbering.keys
-        return np.ascontiguousarray(checkpoint.by_key(name, "node_keys", keys))
+        rows = checkpoint.by_key(name, "node_keys", keys)
+        return np.ascontiguousarray(rows.reshape(len(keys), len(system.kinetics)).T)
 
     at_points = tuple(
         checkpoint.by_key(f"point_values_{k}", f"point_keys_{k}", term.quadrature.keys())
-        for k, term in enumerate(system.energy.terms[: stored["at_points"]])
+        for k, term in enumerate(system.energy.local_terms[: stored["at_points"]])
     )
     remembered = {name: on_nodes(f"memory_{name}") for name in stored["fields"]}
     fields = {name: on_nodes(name) for name in _FIELDS}
     force = system.energy.gradient_force(fields["phi"])
     return State(
-        **{"source_time": checkpoint.header["state"]["time"]} | checkpoint.header["state"],
+        **checkpoint.header["state"],
         **fields,
         memory=Memory(**stored | {"fields": remembered, "at_points": at_points}),
         gradient_force=force,
-        survey=system.energy.survey(fields["phi"], force),
+        survey=system.energy.survey(
+            fields["phi"], force, checkpoint.header["state"]["energy_time"]
+        ),
     )

@@ -1,11 +1,14 @@
-"""phi and mu as DOLFINx Functions."""
+"""The fields and their potentials as DOLFINx Functions."""
 
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from rlm_fem.base import parallel
+from rlm_fem.base import checks, parallel
+from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
+from rlm_fem.formulas.text import plain
 from rlm_fem.running.engine import Engine
 
 
@@ -17,44 +20,80 @@ class Views:
     """
 
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._space = engine, engine.system.space
+        self._engine, self._space, self._model = engine, engine.system.space, engine.system.model
         self._functions: dict[str, Any] = {}
         self._shown: Any = None
-        self._phi_as_written: Any = None
+        self._as_written: dict[str, Floats] = {}
         if self._space.comm.size > 1:
-            self._add("phi", "mu")
+            self._add(*self._model.members, *self._model.potential_names)
 
-    def __getitem__(self, name: str) -> Any:
+    @property
+    def fields(self) -> Mapping[str, Any]:
+        return _ByField(self._model.members, self._model.members, self._function)
+
+    @property
+    def potentials(self) -> Mapping[str, Any]:
+        return _ByField(self._model.members, self._model.potential_names, self._function)
+
+    def refresh(self) -> None:
+        """Collective."""
+        if self._functions and self._shown is not self._engine.state:
+            self._shown = self._engine.state
+            self._fill(list(self._functions))
+
+    def require_untouched(self) -> None:
+        """Collective. A change to a field would otherwise be dropped without a word."""
+        if not self._as_written:
+            return
+        arrays = {name: self._functions[name].x.array for name in self._as_written}
+        changed = [not np.array_equal(arrays[name], old) for name, old in self._as_written.items()]
+        if any(anywhere := parallel.largest(self._space.comm, changed)):
+            for name, old in self._as_written.items():
+                arrays[name][:] = old
+            raise InputError(
+                f"Simulation's {list(arrays)[anywhere.index(1)]} was changed, but it only shows "
+                "the state; it has been restored. To go on from a changed field, copy and give it "
+                "to a new Simulation as initial."
+            )
+
+    def _function(self, name: str) -> Any:
         if name not in self._functions:
             self._add(name)
         return self._functions[name]
 
-    def refresh(self) -> None:
-        """Collective."""
-        engine = self._engine
-        if self._shown is not engine.state:
-            self._shown = engine.state
-            for name, function in self._functions.items():
-                field = engine.state.phi if name == "phi" else engine.mu()
-                function.x.array[:] = values = self._space.numbering.to_dofs(field)
-                if name == "phi":
-                    self._phi_as_written = values
-
-    def require_untouched(self) -> None:
-        """Collective. A change to phi would otherwise be dropped without a word."""
-        if "phi" not in self._functions:
-            return
-        values = self._functions["phi"].x.array
-        if parallel.anywhere(self._space.comm, not np.array_equal(values, self._phi_as_written)):
-            values[:] = self._phi_as_written
-            raise InputError(
-                "Simulation.phi was changed, but it only shows the state; it has been restored. "
-                "To go on from a changed field, copy it and give it to a new Simulation as initial."
-            )
-
     def _add(self, *names: str) -> None:
-        self.require_untouched()
-        for name in names:
-            self._functions[name] = self._space.new_function(name)
-        self._shown = None
         self.refresh()
+        self._functions |= {name: self._space.new_function(name) for name in names}
+        self._shown = self._engine.state
+        self._fill(list(names))
+
+    def _fill(self, names: list[str]) -> None:
+        fields = self._engine.fields()
+        potentials = {} if fields.keys() >= set(names) else self._engine.potentials()
+        for name in names:
+            values = self._space.numbering.to_dofs(
+                fields[name] if name in fields else potentials[name]
+            )
+            self._functions[name].x.array[:] = values
+            if name in fields:
+                self._as_written[name] = values
+
+
+class UnknownFieldError(InputError, KeyError):
+    __str__ = InputError.__str__
+
+
+class _ByField(Mapping[str, Any]):
+    def __init__(self, fields: list[str], names: list[str], function: Callable[[str], Any]) -> None:
+        self._names, self._function = dict(zip(fields, names, strict=True)), function
+
+    def __getitem__(self, field: str) -> Any:
+        if (name := self._names.get(plain(str(field)))) is None:
+            raise UnknownFieldError(str(checks.unknown("field", field, self._names)))
+        return self._function(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)

@@ -25,6 +25,7 @@ class IEQ(Scheme):
         self._shift = checks.non_negative("shift", shift)
 
     def _begin(self, system: System, state: State) -> Memory:
+        self._refuse_time_in_the_energy(system)
         try:
             return state.memory._replace(at_points=tuple(self._roots(system, state.phi)[0]))
         except StepError as error:
@@ -32,7 +33,7 @@ class IEQ(Scheme):
 
     def _solve(self, step: Step) -> tuple[Floats, Memory]:
         system, state = step.system, step.state
-        rules = [term.quadrature for term in system.energy.terms]
+        rules = [term.quadrature for term in system.energy.local_terms]
         slopes = self._roots(system, step.extrapolated)[1]
 
         def load(fields: list[Floats]) -> Floats:
@@ -40,18 +41,18 @@ class IEQ(Scheme):
             return system.combine(*((2.0, rule.load(slope * u)) for rule, slope, u in parts))
 
         def growth(change: Floats) -> list[Floats]:
-            return [slope * rule.values(change) for rule, slope in zip(rules, slopes, strict=True)]
+            parts = zip(rules, slopes, strict=True)
+            return [(slope * rule.values(change)).sum(axis=0) for rule, slope in parts]
 
-        # mu holds 2 slope (U + implicit growth), so the matrix has the term 2 implicit slope^2.
-        change = system.solve_with_reaction(
-            step.operator,
+        # mu holds 2 slope (U + theta growth), so the matrix has the term 2 theta slope^2.
+        change = system.fixed_point(
             step.predict(1.0, load(list(state.memory.at_points))),
-            lambda change: step.implicit * load(growth(change)),
+            lambda change: step.response(use=10, force=step.theta * load(growth(change))),
         )
         fields = tuple(map(np.add, state.memory.at_points, growth(change)))
         stand_in, true, shifted = system.total(
             sum(r.weights @ (u**2 - self._shift) for r, u in zip(rules, fields, strict=True)),
-            system.energy.potential_energy(state.phi + change),
+            step.potential_energy(state.phi + change),
             self._shift * sum(rule.weights.sum() for rule in rules),
         )
         q = math.sqrt(abs((stand_in + shifted) / (true + shifted)))
@@ -59,8 +60,8 @@ class IEQ(Scheme):
 
     def _roots(self, system: System, phi: Floats) -> tuple[list[Floats], list[Floats]]:
         """sqrt(F + shift) and its derivative, for each term of the energy."""
-        terms = [(density, rule.values(phi)) for rule, density in system.energy.terms]
-        squares = [density.at(values) + self._shift for density, values in terms]
+        terms = system.energy.local_terms
+        squares = [term.density_at_points(phi, 0.0) + self._shift for term in terms]
         negative, total = system.total(
             sum(int((square <= 0).sum()) for square in squares), sum(map(np.sum, squares))
         )
@@ -69,4 +70,4 @@ class IEQ(Scheme):
             raise StepError(f"IEQ needs F + shift > 0, and shift = {self._shift:g}. Raise shift.")
         roots = list(map(np.sqrt, squares))
         pairs = zip(terms, roots, strict=True)
-        return roots, [density.at(values, 1) / (2 * root) for (density, values), root in pairs]
+        return roots, [term.slopes_at_points(phi, 0.0) / (2 * root) for term, root in pairs]

@@ -13,14 +13,15 @@ class LM(Scheme):
     """q makes the integral of F change by exactly q (f, change). There may be no such q."""
 
     def _solve(self, step: Step) -> tuple[Floats, Memory]:
-        survey, theta = step.state.survey, step.implicit
+        survey, theta = step.state.survey, step.theta
+        before = survey.potential_energy + step.work
         guess = theta + (1 - theta) * step.state.memory.q
         line = Line(step, step.predict(guess), step.response())
 
         def equation(y: float) -> tuple[float, float]:
             point, factor = line.at(y), guess + y
             return (
-                point.energy - survey.potential_energy - factor * point.power,
+                point.energy - before - factor * point.power,
                 point.energy_slope - point.power - factor * point.power_slope,
             )
 

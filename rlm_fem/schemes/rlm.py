@@ -1,6 +1,18 @@
-"""The relaxed Lagrange multiplier schemes of Jing and Zhao.
+"""The relaxed Lagrange multiplier schemes of Jing and Zhao, in their letters.
 
-Their energy is the gradient energy + an approximation of the integral of F + alpha (q^2 - 1).
+    phi' = -M mu,    mu = L phi + q f(phi),    (F, 1)' + alpha (q^2)' = q (f, phi')
+
+With theta = 1 for BDF1 and 1/2 for Crank-Nicolson, and f taken at an extrapolation, a step is
+
+    phi^(n+1) = phi_1 + q^(n+1) phi_2
+    (F^(n+1) - F^n, 1) + alpha [(q^(n+1))^2 - (q^n)^2] = q^(n+theta) (f, phi^(n+1) - phi^n).
+
+RLM-Q and RLM-PC make the last line a quadratic in x = q^(n+1) - q^n:
+
+    alpha [(q^n + x)^2 - (q^n)^2] + A x^2 + B x + C = 0.
+
+With several fields each product is a sum over them, and there is still one q. The code holds
+d = phi^(n+1) - phi^n and q - 1, which lose no digits. work.py adds BDF2 and the stabiliser.
 """
 
 import math
@@ -77,6 +89,7 @@ class RLM(Scheme, abstract=True):
     def _solve(self, step: Step) -> tuple[Floats, Memory]:
         work = TwoStepWork(step) if self.method == "bdf2" else OneStepWork(step)
         old = Relaxation(**step.state.memory.numbers)
+        old = old._replace(potential_energy=old.potential_energy + step.work)
         wanted = _ALPHA_OVER_ENERGY * step.state.survey.scale
         if self._alpha is None and old.alpha < wanted / 10:
             old = old.with_alpha(wanted)
@@ -108,17 +121,19 @@ class RLMPC(RLM):
     """Prediction and correction: F and the work of F' are taken at the step that has q = 1."""
 
     def _relax(self, step: Step, work: Work, old: Relaxation) -> tuple[Floats, Relaxation]:
-        system, theta = step.system, step.implicit
-        predicted = step.predict(1 + (1 - theta) * old.excess)
-        energy, power, remainder = system.total(
-            system.energy.potential_energy(system.combine((1.0, step.state.phi), (1.0, predicted))),
-            work.weight * system.pair(step.force, predicted),
-            work.remainder(predicted)[0],
+        system, theta = step.system, step.theta
+        # The paper's phi_1 + phi_2 - phi^n.
+        d = step.predict(1 + (1 - theta) * old.excess)
+        F, f_d, remainder = system.total(
+            step.potential_energy(system.combine((1.0, step.state.phi), (1.0, d))),
+            work.weight * system.pair(step.force, d),
+            work.remainder(d)[0],
         )
-        mismatch = energy - old.potential_energy - old.q * power - remainder - work.constant()
-        new = old.moved(self._move_of_q(step, Quadratic(0, -theta * power, mismatch), old), energy)
+        C = F - old.potential_energy - old.q * f_d - remainder - work.constant()
+        new = old.moved(self._move_of_q(step, Quadratic(A=0, B=-theta * f_d, C=C), old), F)
+        # phi_2 is theta times the response.
         response = step.response(use=new.excess)
-        return system.combine((1.0, predicted), (theta * new.excess, response)), new
+        return system.combine((1.0, d), (theta * new.excess, response)), new
 
 
 class RLMQ(RLM):
@@ -144,31 +159,31 @@ class RLMQ(RLM):
         )
 
     def _begin(self, system: System, state: State) -> Memory:
-        if self._surrogate == "product" and not surrogates.has_product(system.model.potential):
+        if self._surrogate == "product" and not surrogates.double_well_of(system.model):
             raise InputError('surrogate="product" needs a DoubleWell. Give a number, such as 1.')
         return super()._begin(system, state)
 
     def _relax(self, step: Step, work: Work, old: Relaxation) -> tuple[Floats, Relaxation]:
-        system, theta, weight = step.system, step.implicit, work.weight
-        first = step.predict(old.q)
-        use = 10 * abs(old.last_move)
+        system, theta, weight = step.system, step.theta, work.weight
+        d = step.predict(old.q)
+        use = min(10 * abs(old.last_move), 1.0)
         while True:
-            # The change is first + y second, and the factor on F' is q + y, with y = theta move.
-            second = step.response(use)
-            f0, f1, f2, r0, r1, r2, p0, p1 = system.total(
-                *surrogates.integrals(step, self._surrogate, first, second),
-                *work.remainder(first, second),
-                weight * system.pair(step.force, first),
-                weight * system.pair(step.force, second),
+            # The change is d + y response, and the factor on f is q + y, with y = theta x.
+            response = step.response(use)
+            C0, B0, A0, r0, r1, r2, f_d, f_response = system.total(
+                *surrogates.integrals(step, self._surrogate, d, response),
+                *work.remainder(d, response),
+                weight * system.pair(step.force, d),
+                weight * system.pair(step.force, response),
             )
             equation = Quadratic(
-                square=theta**2 * (f2 - r2 - p1),
-                linear=theta * (f1 - r1 - p0 - old.q * p1),
-                constant=f0 - old.potential_energy - r0 - work.constant() - old.q * p0,
+                A=theta**2 * (A0 - r2 - f_response),
+                B=theta * (B0 - r1 - f_d - old.q * f_response),
+                C=C0 - old.potential_energy - r0 - work.constant() - old.q * f_d,
             )
-            move = self._move_of_q(step, equation, old)
-            if abs(move) <= 10 * use + system.accuracy:
+            x = self._move_of_q(step, equation, old)
+            if use == 1 or abs(x) <= 10 * use + system.accuracy:
                 break
-            use = 10 * abs(move)
-        y = theta * move
-        return system.combine((1.0, first), (y, second)), old.moved(move, f0 + y * (f1 + y * f2))
+            use = min(10 * abs(x), 1.0)
+        y = theta * x
+        return system.combine((1.0, d), (y, response)), old.moved(x, C0 + y * (B0 + y * A0))

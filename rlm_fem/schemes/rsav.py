@@ -25,5 +25,6 @@ class RSAV(SAV):
     def _finish(self, step: Step, change: Floats, tracked: float, multiplier: float) -> Memory:
         system, phi = step.system, step.state.phi + change
         (dissipation,) = system.total(-system.pair(step.mu(multiplier, change), change))
-        relaxed = min(self._tracked(system, phi), tracked + self._eta * max(dissipation, 0.0))
+        true = self._tracked(system, phi, step.energy_time)
+        relaxed = min(true, tracked + self._eta * max(dissipation, 0.0))
         return self._memory(system, phi, relaxed, multiplier)

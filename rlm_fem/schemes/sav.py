@@ -29,7 +29,7 @@ class SAV(Scheme):
         self._implicit_curvature = checks.non_negative("gamma_0", gamma_0)
 
     def _begin(self, system: System, state: State) -> Memory:
-        tracked = self._tracked(system, state.phi)
+        tracked = self._tracked(system, state.phi, 0.0)
         try:
             return self._memory(system, state.phi, tracked, 1.0)
         except StepError as error:
@@ -37,8 +37,7 @@ class SAV(Scheme):
 
     def _solve(self, step: Step) -> tuple[Floats, Memory]:
         system, state = step.system, step.state
-        q, theta = state.memory.q, step.implicit
-        root = self._root(system, self._tracked(system, step.extrapolated))
+        q, theta, root = self._q_before(step), step.theta, self._root_ahead(step)
         first, second = step.predict(q / root), step.response()
         power, feedback = system.total(
             system.pair(step.force, first), system.pair(step.force, second)
@@ -46,8 +45,17 @@ class SAV(Scheme):
         # move = (f, change) / (2 root), where change = first + (theta move / root) second
         move = power / (2 * root - theta * feedback / root)
         change = system.combine((1.0, first), (theta * move / root, second))
-        tracked = state.memory.numbers["tracked"] + move * (2 * q + move)
+        tracked = state.memory.numbers["tracked"] + step.work + move * (2 * q + move)
         return change, self._finish(step, change, tracked, (q + theta * move) / root)
+
+    def _q_before(self, step: Step) -> float:
+        """With the part of the work that an energy of t does before F' is taken."""
+        tracked = step.state.memory.numbers["tracked"] + step.theta * step.work
+        return self._root(step.system, tracked) if step.work else step.state.memory.q
+
+    def _root_ahead(self, step: Step) -> float:
+        tracked = self._tracked(step.system, step.extrapolated, step.force_time)
+        return self._root(step.system, tracked)
 
     def _finish(self, step: Step, change: Floats, tracked: float, multiplier: float) -> Memory:
         return self._memory(step.system, step.state.phi + change, tracked, multiplier)
@@ -59,8 +67,8 @@ class SAV(Scheme):
             stand_in += self._implicit_curvature / 2 * system.total(system.square(phi))[0]
         return Memory(self._root(system, tracked), multiplier, stand_in, {"tracked": tracked})
 
-    def _tracked(self, system: System, phi: Floats) -> float:
-        share = system.energy.potential_energy(phi)
+    def _tracked(self, system: System, phi: Floats, time: float) -> float:
+        share = system.energy.potential_energy(phi, time)
         if self._implicit_curvature:
             share -= self._implicit_curvature / 2 * system.square(phi)
         return system.total(share)[0]

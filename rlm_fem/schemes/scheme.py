@@ -1,6 +1,6 @@
 """What all schemes have in common. A scheme itself is only `_begin` and `_solve`."""
 
-import math
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -15,9 +15,6 @@ from rlm_fem.stepping.state import Memory, State
 from rlm_fem.stepping.stencils import METHODS, Method
 from rlm_fem.stepping.step import Step
 from rlm_fem.system import System
-
-# A typed logarithm may start at exactly 0, where it is continued, but not below.
-_INWARDS = np.array([1e-12, -1e-12])
 
 
 class Scheme(Configurable, abstract=True):
@@ -45,59 +42,53 @@ class Scheme(Configurable, abstract=True):
         raise NotImplementedError
 
     def start(self, system: System, phi: Floats) -> State:
-        force = system.energy.gradient_force(phi)
-        survey = system.energy.survey(phi, force)
-        ends = system.model.potential(
-            np.array([survey.low, survey.high]) + _INWARDS * (survey.high - survey.low)
-        )
-        if not math.isfinite(survey.energy + survey.scale + ends.sum()):
-            raise InputError(
-                f"The initial state runs from {survey.low:g} to {survey.high:g}, and "
-                f"{system.model.potential!r} is not defined on all of that. {_domain(system)}"
-            )
-        if system.model._fixed_mu:
+        """The state at t = 0. Collective."""
+        if any(kinetics.fixed_mu.active for kinetics in system.kinetics):
             phi = reservoirs.settled(system, phi)
-            survey = system.energy.survey(phi, force := system.energy.gradient_force(phi))
+        survey = system.energy.survey(phi, force := system.energy.gradient_force(phi), 0.0)
         rest, memory = np.zeros_like(phi), Memory(1.0, 1.0, survey.potential_energy)
-        state = State(0.0, 0, phi, rest, rest, 0.0, 0.0, 0.0, 0.0, memory, force, survey)
+        none = [0.0] * len(survey.curvature)
+        state = State(0.0, 0, phi, rest, rest, 0.0, 0.0, none, 0.0, memory, force, survey)
         return state._replace(memory=self._begin(system, state))
 
-    def stabilization_for(self, system: System, state: State, dt: float) -> float:
+    def stabilization_for(self, system: System, state: State, dt: float) -> list[float]:
         if self.given_stabilization is None:
-            return stability.automatic_stabilization(system, self.stencils, state, dt)
-        return self.given_stabilization
+            return stability.automatic(system, self.stencils, state, dt)
+        return [self.given_stabilization] * len(state.stabilization)
 
-    def advance(self, system: System, state: State, stride: Stride, stabilization: float) -> State:
+    def advance(
+        self, system: System, state: State, stride: Stride, stabilization: Sequence[float]
+    ) -> State:
         """Collective."""
-        method, (time, dt, *_) = self.stencils, stride
-        step = Step(system, state, method, stride, stabilization, self._implicit_curvature)
+        step = Step(system, state, self.stencils, stride, stabilization, self._implicit_curvature)
         change, memory = self._solve(step)
         phi = system.combine((1.0, state.phi), (1.0, change))
         force = system.energy.gradient_force(phi)
-        survey = system.energy.survey(phi, force)
+        survey = system.energy.survey(phi, force, step.energy_time)
         system.require_finite(survey.energy + survey.scale + memory.stand_in)
-        share = method.share * stabilization
+        share = step.method.share * any(stabilization)
         if share:
-            share *= system.total(system.square(change))[0]
+            share *= system.total(system.square(change, step.stabiliser))[0]
         return State(
-            time=time,
+            time=stride.time,
             steps=state.steps + 1,
             phi=phi,
             change=change,
             older_change=state.change,
-            dt=dt,
+            dt=stride.dt,
             older_dt=state.dt,
             stabilization=stabilization,
             share=share,
             memory=memory,
             gradient_force=force,
             survey=survey,
-            source_time=step.source_time,
+            force_time=step.force_time,
+            energy_time=step.energy_time,
         )
 
-
-def _domain(system: System) -> str:
-    floor = system.model.potential.floor
-    if math.isfinite(floor):
-        return f"phi must be greater than {floor:g} everywhere."
-    return "F and its first two derivatives must be finite for every initial value."
+    def _refuse_time_in_the_energy(self, system: System) -> None:
+        if system.energy.timed:
+            raise InputError(
+                f"{type(self).__name__} cannot take an energy that depends on t. Use RLMPC, RLMQ, "
+                "LM or one of the SAV schemes."
+            )

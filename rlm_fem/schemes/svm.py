@@ -7,9 +7,10 @@ from rlm_fem.base.errors import StepError
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.stepping import roots
 from rlm_fem.stepping.line import Line
-from rlm_fem.stepping.state import Memory
+from rlm_fem.stepping.state import Memory, State
 from rlm_fem.stepping.stencils import Method
 from rlm_fem.stepping.step import Step
+from rlm_fem.system import System
 
 
 class SVM(Scheme):
@@ -21,6 +22,10 @@ class SVM(Scheme):
     def stencils(self) -> Method:
         # The scheme's energy is the true one, whatever the stabiliser.
         return super().stencils._replace(share=0)
+
+    def _begin(self, system: System, state: State) -> Memory:
+        self._refuse_time_in_the_energy(system)
+        return state.memory
 
     def _solve(self, step: Step) -> tuple[Floats, Memory]:
         system, state = step.system, step.state
@@ -34,7 +39,7 @@ class SVM(Scheme):
             system.pair(state.gradient_force + of_first / 2, first),
             system.pair(state.gradient_force + of_first, second),
             system.pair(system.energy.gradient_force(second), second) / 2,
-            system.pair(*reversed(system.flow(mu))),
+            system.dissipation(mu),
         )
         predicted = -step.dt * dissipation
         if system.driven:

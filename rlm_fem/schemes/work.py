@@ -27,8 +27,8 @@ class OneStepWork:
         step = self._step
         if not self._share_moves():
             return [0.0, 0.0, 0.0]
-        factor = step.method.share * step.stabilization * step.ratio**2
-        return [-factor * step.system.square(step.state.change), 0.0, 0.0]
+        factor = step.method.share * step.ratio**2
+        return [-factor * step.system.square(step.state.change, step.stabiliser), 0.0, 0.0]
 
     def fields(self, q: float, change: Floats) -> dict[str, Floats]:
         """What the next step needs."""
@@ -36,7 +36,7 @@ class OneStepWork:
 
     def _share_moves(self) -> bool:
         step = self._step
-        return step.stabilization * step.ratio**2 != step.state.stabilization
+        return [s * step.ratio**2 for s in step.stabilization] != step.state.stabilization
 
 
 class TwoStepWork:
@@ -48,7 +48,7 @@ class TwoStepWork:
         self.weight = weight = 1 / step.stencil.lead
         self._known = system.combine(
             (1 - weight, state.memory.fields.get("lag", state.change)),
-            (-weight * step.stabilization * step.ratio, system.load_of(state.change)),
+            (-weight * step.ratio * step.stabiliser, system.load_of(state.change)),
         )
 
     def constant(self) -> float:
@@ -68,7 +68,7 @@ class TwoStepWork:
         lag = system.combine(
             (1.0, self._known),
             (weight * q, step.force),
-            (weight * step.stabilization, system.load_of(change)),
+            (weight * step.stabiliser, system.load_of(change)),
             (weight - 1, system.energy.gradient_force(change)),
         )
         return {"lag": lag}
@@ -77,7 +77,7 @@ class TwoStepWork:
         """(L + S) change."""
         system = self._step.system
         force = system.energy.gradient_force(change)
-        return system.combine((1.0, force), (self._step.stabilization, system.load_of(change)))
+        return system.combine((1.0, force), (self._step.stabiliser, system.load_of(change)))
 
 
 Work = OneStepWork | TwoStepWork

@@ -26,8 +26,8 @@ class WSAV(SAV):
 
     def _solve(self, step: Step) -> tuple[Floats, Memory]:
         system, state, weight = step.system, step.state, self._weight
-        q, theta, before = state.memory.q, step.implicit, state.survey.potential_energy
-        root = self._root(system, self._tracked(system, step.extrapolated))
+        q, theta, root = self._q_before(step), step.theta, self._root_ahead(step)
+        before = state.survey.potential_energy + step.work
         line = Line(step, step.predict(q / root), step.response())
 
         def equation(y: float) -> tuple[float, float]:
@@ -40,7 +40,7 @@ class WSAV(SAV):
         if y is None:
             raise StepError("WSAV found no root of its equation for q. Raise its weight.")
         move = y * root / theta
-        tracked = state.memory.numbers["tracked"] + move * (2 * q + move)
+        tracked = state.memory.numbers["tracked"] + step.work + move * (2 * q + move)
         stand_in = weight * tracked + (1 - weight) * line.at(y).energy
         memory = Memory(self._root(system, tracked), q / root + y, stand_in, {"tracked": tracked})
         return line.change(y), memory

@@ -9,7 +9,7 @@ from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
 from rlm_fem.solvers.equations import MixedBlocks, OneBlock, Operator
 from rlm_fem.solvers.krylov import Krylov
-from rlm_fem.solvers.recent import Recent
+from rlm_fem.solvers.recent import Recent, Shelf
 
 
 class Assembled:
@@ -22,11 +22,12 @@ class Assembled:
         *,
         factor: bool,
         capacity: int,
+        shelf: Shelf,
     ) -> None:
         self._equations, self._overrides, self._factor = equations, overrides, factor
         space = equations.space
-        self.factorisations = Recent(space.comm, capacity)
-        self._passing = Recent(space.comm, 1)
+        self.factorisations = Recent(shelf, capacity)
+        self._passing = Recent(shelf, 1)
         pivots = isinstance(equations, MixedBlocks) and (
             equations.fixed_phi.active or equations.fixed_mu.active
         )
@@ -36,13 +37,13 @@ class Assembled:
         )
 
     def solve(
-        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float, fed: bool
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float
     ) -> Floats:
         solver = usual = self._set_up(operator if self._overrides else operator.usual)
         if not self._overrides and operator != operator.usual:
             # Keyed by the factorisation too, which may have been dropped and built anew.
             solver = self._passing.get((operator, usual), lambda: self._borrowing(operator, usual))
-        right_side = self._equations.right_side(operator, load, drift, fed)
+        right_side = self._equations.right_side(operator, load, drift)
         return self._equations.change_in(solver.solve(right_side, accuracy))
 
     def _set_up(self, operator: Operator) -> Krylov:

@@ -5,43 +5,42 @@ The constants are nanoseconds on one core; only their ratios matter.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from rlm_fem.base import memory
 from rlm_fem.solvers.assembled import Assembled, parallel_package
 from rlm_fem.solvers.equations import MixedBlocks, OneBlock, Operator, Solver
-from rlm_fem.solvers.krylov import checked_options
 from rlm_fem.solvers.multigrid import Multigrid
 from rlm_fem.solvers.polynomial import Polynomial
-from rlm_fem.space.constraints import Constraint
-from rlm_fem.space.space import Space
+from rlm_fem.solvers.recent import Shelf
 
 _MOST_FACTORISATIONS = 4
 _BYTES_A_FACTOR_ENTRY = 16
 _ITERATIONS_ON_A_BORROWED_FACTOR = 12
 
 
+class Preferences(NamedTuple):
+    kind: str
+    options: dict[str, Any]
+    fixed_step: bool
+    #: How many different matrices share the memory.
+    matrices: int
+    shelf: Shelf
+
+
 class Solvers:
+    """`equations` are those to assemble. `split` are the same, in the form that multigrid takes."""
+
     def __init__(
-        self,
-        space: Space,
-        diffusive: bool,
-        fixed_phi: Constraint,
-        fixed_mu: Constraint,
-        kind: str,
-        petsc_options: Any,
-        fixed_step: bool,
+        self, equations: OneBlock | MixedBlocks, split: OneBlock | MixedBlocks, wanted: Preferences
     ) -> None:
-        options = checked_options(petsc_options, space.comm)
-        self.overridden = bool(options)
-        self._space, self.diffusive = space, diffusive
-        self._solves_a_set_up = 2000 if fixed_step else 50
-        mixed = MixedBlocks(space, fixed_phi, fixed_mu)
-        self._mixed = diffusive and (fixed_phi.active or fixed_mu.active or not space.lumped)
-        equations = mixed if self._mixed else OneBlock(space, diffusive, fixed_phi)
+        space, kind, options = equations.space, wanted.kind, wanted.options
+        self._space, self._diffusive = space, equations.diffusive
+        self._solves_a_set_up = 2000 if wanted.fixed_step else 50
+        self._mixed = isinstance(equations, MixedBlocks)
         self._entries = space.stiffness.getInfo()["nz_used"]
 
-        factor_bytes = _BYTES_A_FACTOR_ENTRY * self._factor_size()[0]
+        factor_bytes = _BYTES_A_FACTOR_ENTRY * self._factor_size()[0] * wanted.matrices
         room = int(memory.capacity(space.comm) / 3 / factor_bytes)
         if kind == "direct":
             memory.require(space.comm, factor_bytes, 'solver="direct"', 'Use solver="auto".')
@@ -50,8 +49,9 @@ class Solvers:
             options,
             factor=kind in ("auto", "direct"),
             capacity=max(1, min(room, _MOST_FACTORISATIONS)),
+            shelf=wanted.shelf,
         )
-        self.multigrid = Multigrid(mixed if diffusive else equations, options)
+        self.multigrid = Multigrid(split, options, wanted.shelf)
         self.polynomial = None
         if kind in ("auto", "iterative") and space.lumped and not options:
             self.polynomial = None if isinstance(equations, MixedBlocks) else Polynomial(equations)
@@ -86,7 +86,7 @@ class Solvers:
     def _multigrid_cost(self, operator: Operator) -> float:
         space = self._space
         constant, linear, _ = operator.polynomial(False)
-        lengths = operator.split() * 7 if self.diffusive else (linear / constant,) * 5
+        lengths = operator.split() * 7 if self._diffusive else (linear / constant,) * 5
         conditions = (1 + length * space.top_eigenvalue for length in lengths)
         products = sum(min(1.5 * math.sqrt(condition), 12) + 3 for condition in conditions)
         return products * ((self._entries + 3 * space.numbering.total) / space.comm.size + 15_000)
@@ -107,7 +107,7 @@ class Solvers:
         space = self._space
         nodes = space.numbering.total
         # A second unknown a node, or a stencil twice as wide, doubles each separator.
-        width = 2 if self.diffusive else 1
+        width = 2 if self._diffusive else 1
         both_triangles = 2 if self._mixed else 1
         if space.dimension == 1:
             entries, operations = 4.0 * space.degree * nodes, 20.0 * nodes

@@ -45,9 +45,9 @@ class Solver(Protocol):
     keeps_mass: bool
 
     def solve(
-        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float, fed: bool
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float
     ) -> Floats:
-        """The change of phi. Both arrays are loads; `fed` says that fixed values of mu apply."""
+        """The change of phi. Both arrays are loads."""
 
 
 class OneBlock:
@@ -65,9 +65,7 @@ class OneBlock:
         result = self.space.vectors.combine(*terms)
         return np.where(self.fixed.mask, 0.0, result) if self.fixed.active else result
 
-    def right_side(
-        self, operator: Operator, load: Floats, drift: Floats | None, fed: bool
-    ) -> Floats:
+    def right_side(self, operator: Operator, load: Floats, drift: Floats | None) -> Floats:
         return self.space.right_side(self.load(operator, load, drift))
 
     def change_in(self, solution: Floats) -> Floats:
@@ -109,21 +107,16 @@ class MixedBlocks:
     Where mu is fixed, nu = 0 replaces the first row; where phi is fixed, d = 0 replaces the second.
     """
 
-    symmetric = False
+    symmetric, diffusive = False, True
 
     def __init__(self, space: Space, fixed_phi: Constraint, fixed_mu: Constraint) -> None:
         self.space, self.fixed_phi, self.fixed_mu = space, fixed_phi, fixed_mu
         self._replaced = np.column_stack([fixed_mu.mask, fixed_phi.mask]).ravel()
 
-    def right_side(
-        self, operator: Operator, load: Floats, drift: Floats | None, fed: bool
-    ) -> Floats:
+    def right_side(self, operator: Operator, load: Floats, drift: Floats | None) -> Floats:
         space = self.space
         drift = np.zeros(space.size) if drift is None else drift
-        if fed and self.fixed_mu.active:
-            drift = space.laplacian.times(self.fixed_mu.values, -operator.tau, drift)
-            load = load - space.load_of(self.fixed_mu.values)
-        elif not self.fixed_mu.active:
+        if not self.fixed_mu.active:
             # The mean of mu moves nothing, but would take up the accuracy of the solve.
             (integral,) = parallel.total(space.comm, [space.vectors.weigh(space.pairing, load)])
             load = load - integral / space.volume * space.node_volumes / space.pairing

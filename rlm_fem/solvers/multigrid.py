@@ -9,7 +9,7 @@ import numpy as np
 from rlm_fem.base.arrays import Floats
 from rlm_fem.solvers.equations import MixedBlocks, OneBlock, Operator
 from rlm_fem.solvers.krylov import Krylov, shell_matrix
-from rlm_fem.solvers.recent import Recent
+from rlm_fem.solvers.recent import Recent, Shelf
 
 #: Below this condition number, Jacobi's cheap iterations beat multigrid's few.
 _JACOBI_UP_TO = 2000
@@ -25,17 +25,19 @@ _MULTIGRID = {
 class Multigrid:
     keeps_mass = False
 
-    def __init__(self, equations: OneBlock | MixedBlocks, overrides: Mapping[str, Any]) -> None:
+    def __init__(
+        self, equations: OneBlock | MixedBlocks, overrides: Mapping[str, Any], shelf: Shelf
+    ) -> None:
         self._equations, self._overrides = equations, overrides
-        self._outer, self._inner = (Recent(equations.space.comm, count) for count in (1, 4))
+        self._outer, self._inner = Recent(shelf, 1), Recent(shelf, 4)
         #: The most outer iterations that any solve took.
         self.most_iterations = 0
 
     def solve(
-        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float, fed: bool
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float
     ) -> Floats:
         solver = self._outer.get(operator, lambda: self._set_up(operator))
-        solution = solver.solve(self._equations.right_side(operator, load, drift, fed), accuracy)
+        solution = solver.solve(self._equations.right_side(operator, load, drift), accuracy)
         self.most_iterations = max(self.most_iterations, solver.iterations)
         return self._equations.change_in(solution)
 

@@ -30,7 +30,7 @@ class Polynomial:
         return _degree(operator.polynomial(self._equations.diffusive), self.laplacian.top, accuracy)
 
     def solve(
-        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float, fed: bool
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float
     ) -> Floats:
         coefficients = operator.polynomial(self._equations.diffusive)
         series = _series(coefficients, self.laplacian.top, self.degree(operator, accuracy))

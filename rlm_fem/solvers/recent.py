@@ -1,7 +1,7 @@
 """Keeps the few set-ups that were used last."""
 
+import itertools
 import weakref
-from collections import deque
 from collections.abc import Callable, Hashable
 
 from petsc4py import PETSc
@@ -9,17 +9,39 @@ from petsc4py import PETSc
 from rlm_fem.base import parallel
 from rlm_fem.solvers.krylov import Krylov
 
-#: Over all simulations, because each factorisation by MUMPS holds communicators.
-_MOST_IN_ALL = 48
-_BUILT: dict[int, deque[tuple[weakref.ref["Recent"], Hashable]]] = {}
+#: Only so many simulations keep their set-ups, since each factorisation holds communicators.
+_MOST_SHELVES = 12
+_NUMBERS = itertools.count()
+_IN_USE: dict[int, dict[int, weakref.ref["Shelf"]]] = {}
+
+
+class Shelf:
+    """All the set-ups of one simulation."""
+
+    def __init__(self, comm: parallel.Comm) -> None:
+        self._comm, self._number = comm, next(_NUMBERS)
+        self.contents: list[dict[Hashable, Krylov]] = []
+
+    def make_room(self) -> None:
+        """Empties the shelf that has gone longest without a new set-up. Collective."""
+        shelves = _IN_USE.setdefault(id(self._comm), {})
+        shelves.pop(self._number, None)
+        shelves[self._number] = weakref.ref(self)
+        if len(shelves) > _MOST_SHELVES:
+            oldest = shelves.pop(next(iter(shelves)))()
+            # Not `destroy`: the shelf may be gone on some ranks only.
+            for solvers in oldest.contents if oldest else ():
+                solvers.clear()
+            PETSc.garbage_cleanup(self._comm)
 
 
 class Recent:
     """All ranks must ask in the same order, as building and destroying are collective."""
 
-    def __init__(self, comm: parallel.Comm, capacity: int) -> None:
-        self._comm, self._capacity = comm, capacity
+    def __init__(self, shelf: Shelf, capacity: int) -> None:
+        self._shelf, self._capacity = shelf, capacity
         self._solvers: dict[Hashable, Krylov] = {}
+        shelf.contents.append(self._solvers)
         #: How many were built in all.
         self.built = 0
 
@@ -31,18 +53,8 @@ class Recent:
         if solver is None:
             if len(self._solvers) >= self._capacity:
                 self._solvers.pop(next(iter(self._solvers))).destroy()
-            self._drop_the_oldest_of_all(key)
+            self._shelf.make_room()
             solver = build()
             self.built += 1
         self._solvers[key] = solver
         return solver
-
-    def _drop_the_oldest_of_all(self, key: Hashable) -> None:
-        built = _BUILT.setdefault(id(self._comm), deque())
-        built.append((weakref.ref(self), key))
-        if len(built) > _MOST_IN_ALL:
-            reference, oldest = built.popleft()
-            if (owner := reference()) is not None:
-                owner._solvers.pop(oldest, None)
-            # Not `destroy`: the owner may be gone on some ranks only.
-            PETSc.garbage_cleanup(self._comm)

@@ -14,7 +14,7 @@ class Constraint:
 
     def __init__(self, space: Space, by_boundary: Mapping[str, Data]) -> None:
         #: Whether any rank has a fixed node.
-        self.active = bool(by_boundary)
+        self.active, self._comm = bool(by_boundary), space.comm
         self.mask = np.zeros(space.size, dtype=bool)
         self.values = np.zeros(space.size)
         for name, data in by_boundary.items():
@@ -22,3 +22,7 @@ class Constraint:
             with parallel.failing_together(space.comm):
                 self.values[nodes] = data(space.numbering.points[:, nodes])
             self.mask |= nodes
+
+    def ends(self) -> list[float]:
+        """The least and the largest value, if there is any. Collective."""
+        return parallel.ranges(self._comm, self.values[self.mask][None])[0] if self.active else []

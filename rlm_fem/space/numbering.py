@@ -86,6 +86,15 @@ class Numbering:
         return self.sum_from_dofs(np.where(counted, values, 0)) / self.sum_from_dofs(counted * 1.0)
 
     @cached_property
+    def centre(self) -> Floats:
+        """The node nearest a point a little off the middle, so that there is no tie."""
+        middle = self.lower + (self.upper - self.lower) * [0.5001, 0.5003, 0.5007]
+        distances = np.linalg.norm(self.points - middle[:, None], axis=0)
+        (nearest,) = parallel.largest(self._domain.comm, [-distances.min(initial=np.inf)])
+        own = self.points[:, distances == -nearest].max(axis=1, initial=-np.inf)
+        return np.array(parallel.largest(self._domain.comm, own.tolist()))
+
+    @cached_property
     def keys(self) -> Integers:
         """A number for each owned node that is the same on any number of ranks."""
         cell_dofs = self.cell_dofs()

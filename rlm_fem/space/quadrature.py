@@ -14,7 +14,13 @@ from rlm_fem.space.numbering import Numbering
 
 
 class Quadrature(Protocol):
+    """Its arrays may have a row for each of several fields."""
+
     weights: Floats
+
+    @property
+    def points(self) -> Floats:
+        """Of shape (3, n). Collective."""
 
     def keys(self) -> Integers:
         """A number for each point that is the same on any number of ranks. Collective."""
@@ -62,7 +68,6 @@ class AtGaussPoints:
 
     @cached_property
     def points(self) -> Floats:
-        """Of shape (3, n). Collective."""
         mesh = self._domain.mesh
         x = compat.evaluate(mesh, ufl.SpatialCoordinate(mesh), self._places, len(self._cell_dofs))
         return np.pad(x.reshape(-1, mesh.geometry.dim).T, ((0, 3 - mesh.geometry.dim), (0, 0)))
@@ -72,9 +77,13 @@ class AtGaussPoints:
         return (self._domain.cell_keys[:, None] * count + np.arange(count)).ravel()
 
     def values(self, field: Floats) -> Floats:
+        if field.ndim > 1:
+            return np.array(list(map(self.values, field)))
         return (self._numbering.to_dofs(field)[self._cell_dofs] @ self._basis.T).ravel()
 
     def load(self, values: Floats) -> Floats:
+        if values.ndim > 1:
+            return np.array(list(map(self.load, values)))
         shares = (values * self.weights).reshape(-1, len(self._basis)) @ self._basis
         return self._numbering.sum_from_cells(self._cell_dofs, shares) / self._unit_volume
 
@@ -84,16 +93,16 @@ class OnWall:
 
     def __init__(self, numbering: Numbering, areas: Floats, pairing: Floats) -> None:
         (self.nodes,) = np.nonzero(areas > 0)
-        self.weights = areas[self.nodes]
+        self.weights, self.points = areas[self.nodes], numbering.points[:, self.nodes]
         self._numbering, self._pairing = numbering, pairing
 
     def keys(self) -> Integers:
         return self._numbering.keys[self.nodes]
 
     def values(self, field: Floats) -> Floats:
-        return field[self.nodes]
+        return field.take(self.nodes, axis=-1)
 
-    def load(self, values: Floats) -> Floats:
-        load = np.zeros(len(self._pairing))
-        load[self.nodes] = self.weights * values / self._pairing[self.nodes]
+    def load(self, values: Floats, add_to: Floats | None = None) -> Floats:
+        load = np.zeros((*values.shape[:-1], len(self._pairing))) if add_to is None else add_to
+        load[..., self.nodes] += self.weights * values / self._pairing[self.nodes]
         return load

@@ -87,7 +87,9 @@ class Space:
 
     def load_of(self, field: Floats) -> Floats:
         """The load that integrates this field against any other."""
-        return field if self.lumped else self._mass(field)
+        if self.lumped:
+            return field
+        return self._mass(field) if field.ndim == 1 else np.array(list(map(self._mass, field)))
 
     def right_side(self, load: Floats) -> Floats:
         """The load as the right side of a system of this space's matrices."""

@@ -32,7 +32,7 @@ class Line:
         system = self._step.system
         phi = self._step.state.phi + self.change(y)
         energy, slope = system.total(
-            system.energy.potential_energy(phi),
-            system.pair(system.energy.potential_force(phi), self._second),
+            self._step.potential_energy(phi),
+            system.pair(system.energy.potential_force(phi, self._step.energy_time), self._second),
         )
         return Point(energy, slope, self._powers[0] + y * self._powers[1], self._powers[1])

@@ -4,7 +4,8 @@ import math
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
-from rlm_fem.solvers.equations import Operator
+from rlm_fem.kinetics.kinetics import Implicit
+from rlm_fem.stepping.stability import shortest_time
 from rlm_fem.system import System
 
 _MOST_ITERATIONS = 500
@@ -17,26 +18,28 @@ def settled(system: System, initial: Floats) -> Floats:
 
     So the jump is made beforehand, by a fully implicit step that takes next to no time. Collective.
     """
-    phi, shift, energy = initial, 0.0, system.energy
-    tau = _INSTANT * system.shortest_time * system.model.mobility
+    phi, energy = initial, system.energy
+    shifts, dt = [0.0] * len(system.distinct), 0.0
     for _ in range(_MOST_ITERATIONS):
         force = energy.gradient_force(phi)
-        survey = energy.survey(phi, force)
+        survey = energy.survey(phi, force, 0.0)
         if not math.isfinite(survey.energy):
             break
-        if survey.curvature > shift:
-            shift = 1.5 * survey.curvature
+        dt = dt or _INSTANT * shortest_time(system, survey)
+        shifts = [1.5 * c if c > s else s for c, s in zip(survey.curvature, shifts, strict=True)]
         change = system.solve(
-            Operator(tau, system.model.kappa, shift, tau),
-            force + energy.potential_force(phi),
+            Implicit(dt, dt, 1.0),
+            system.for_each_mode(shifts),
+            [(1.0, force), (1.0, energy.potential_force(phi, 0.0))],
             accuracy=1e-6,
-            drift=initial - phi,
+            drift=[(1.0, initial), (-1.0, phi)],
             time=0.0,
         )
         phi = phi + change
-        if system.root_mean_square(change) <= 1e-13 * system.root_mean_square(phi):
+        moved, size = system.total(system.square(change), system.square(phi))
+        if moved <= 1e-26 * size:
             return phi
     raise InputError(
-        "No phi on the boundary gives its fixed_mu. Choose a value that F' takes near the "
-        "initial phi there, or refine the mesh."
+        "No value on the boundary gives its fixed_mu. Choose one that F' takes near the "
+        "initial state there, or refine the mesh."
     )

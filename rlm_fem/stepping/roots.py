@@ -8,26 +8,26 @@ _MOST_NEWTON_STEPS = 50
 
 
 class Quadratic(NamedTuple):
-    """alpha ((q + x)^2 - q^2) + square x^2 + linear x + constant = 0, for the change x of q."""
+    """alpha ((q + x)^2 - q^2) + A x^2 + B x + C = 0, for the change x of q."""
 
-    square: float
-    linear: float
-    constant: float
+    A: float
+    B: float
+    C: float
 
     def root(self, alpha: float, q: float) -> float | None:
         """The real root nearest 0, free of cancellation."""
-        if self.constant == 0:
+        if self.C == 0:
             return 0.0
-        slope = 2 * alpha * q + self.linear
-        discriminant = slope * slope - 4 * (alpha + self.square) * self.constant
+        slope = 2 * alpha * q + self.B
+        discriminant = slope * slope - 4 * (alpha + self.A) * self.C
         if discriminant < 0 or slope == discriminant == 0:
             return None
-        return -2 * self.constant / (slope + math.copysign(math.sqrt(discriminant), slope))
+        return -2 * self.C / (slope + math.copysign(math.sqrt(discriminant), slope))
 
     def least_alpha(self, q: float) -> float:
         """From this alpha on there is a real root: Jing and Zhao's solvability lemma."""
-        middle = self.constant - q * self.linear
-        product = q**2 * (self.linear**2 - 4 * self.square * self.constant)
+        middle = self.C - q * self.B
+        product = q**2 * (self.B**2 - 4 * self.A * self.C)
         return max(0.0, (middle + math.sqrt(max(middle**2 - product, 0.0))) / (2 * q**2))
 
 

@@ -1,7 +1,9 @@
 """How large a step the explicit F' allows, and the stabiliser that lifts the limit."""
 
 import math
+from collections.abc import Sequence
 
+from rlm_fem.energy.energy import Survey
 from rlm_fem.stepping.state import State
 from rlm_fem.stepping.stencils import Method
 from rlm_fem.system import System
@@ -12,45 +14,64 @@ _OFFSET = 1.03
 _LARGEST_SURPLUS = 1.6
 
 
-def stable_dt(system: System, method: Method, curvature: float, stabilization: float) -> float:
-    """The largest linearly stable step where F'' is at most `curvature`."""
+def stable_dt(
+    system: System, method: Method, family: int, curvature: float, stabilization: float = 0.0
+) -> float:
+    """The largest linearly stable step of a family where F'' is at most `curvature`."""
     excess = curvature - stabilization / method.stabiliser
-    if excess <= 0:
-        return math.inf
-    model = system.model
-    if model._fixed_mu:
-        # At a reservoir phi follows mu at once, as if the mobility were infinite.
-        return 0.0
-    if not model.diffusive:
-        return method.limit / (model.mobility * excess)
-    damping = method.damping * model.kappa
-    worst = min(system.space.top_eigenvalue, excess / (2 * damping) if damping else math.inf)
-    return method.limit / (model.mobility * worst * (excess - damping * worst))
+    return min(k.stable_dt(method.limit, excess, method.damping) for k in system.distinct[family])
 
 
-def automatic_stabilization(system: System, method: Method, state: State, dt: float) -> float:
+def shortest_time(system: System, survey: Survey) -> float:
+    """The time in which the gradient term, or without one F'', moves the mesh's finest wave."""
+    top = system.space.top_eigenvalue or 1.0
+    return 1 / max(
+        kinetics.rate(top) * (kinetics.kappa * top or abs(curvature) or 1.0)
+        for distinct, curvature in zip(system.distinct, survey.curvature, strict=True)
+        for kinetics in distinct
+    )
+
+
+def automatic(system: System, method: Method, state: State, dt: float) -> list[float]:
     """Zero inside the plain scheme's limit. Otherwise on a ladder, so that matrices recur."""
-    curvature = state.survey.curvature
-    if dt <= stable_dt(system, method, curvature, 0.0):
-        return 0.0
-    needed = method.stabiliser * curvature
-    if needed <= state.stabilization <= _LARGEST_SURPLUS * needed:
-        return state.stabilization
-    return _on_the_ladder(system, method, needed)
+    chosen = []
+    for family, curvature in enumerate(state.survey.curvature):
+        last, wanted = state.stabilization[family], needed(system, method, family, curvature)
+        if dt <= stable_dt(system, method, family, curvature):
+            chosen.append(0.0)
+        elif wanted <= last <= _LARGEST_SURPLUS * wanted:
+            chosen.append(last)
+        else:
+            chosen.append(_on_the_ladder(system, method, family, wanted))
+    return chosen
 
 
-def raised(system: System, method: Method, stabilization: float, curvature: float | None) -> float:
-    """The stabiliser to try next. An overshoot exaggerates the curvature, so it rises by stages."""
-    most = max(2 * stabilization, _unit(system, method))
-    needed = most if curvature is None else method.stabiliser * curvature
-    return _on_the_ladder(system, method, needed if stabilization < needed < most else most)
+def needed(system: System, method: Method, family: int, curvature: float) -> float:
+    """The S that makes any step stable. Fine waves need more if no gradient damps them."""
+    has_gradient = all(kinetics.kappa for kinetics in system.distinct[family])
+    return curvature * (method.stabiliser if has_gradient else 1.0)
 
 
-def _unit(system: System, method: Method) -> float:
-    return _OFFSET * method.stabiliser * (system.model.kappa / system.interface.length**2 or 1.0)
+def raised(
+    system: System, method: Method, stabilization: Sequence[float], wanted: Sequence[float]
+) -> list[float]:
+    """The stabilisers to try next. They rise by stages, as an overshoot exaggerates F''."""
+    short = [need > have for have, need in zip(stabilization, wanted, strict=True)]
+    raised = list(stabilization)
+    for family, have in enumerate(stabilization):
+        if short[family] or not any(short):
+            most = max(2 * have, _unit(system, method, family))
+            target = min(wanted[family], most) if short[family] else most
+            raised[family] = _on_the_ladder(system, method, family, target)
+    return raised
 
 
-def _on_the_ladder(system: System, method: Method, needed: float) -> float:
-    unit = _unit(system, method)
-    rung = math.ceil(_RUNGS_A_DOUBLING * math.log2(needed / unit) - 1e-9)
+def _unit(system: System, method: Method, family: int) -> float:
+    barrier = system.problem.interface(system.model.families[family].rows.start).barrier
+    return _OFFSET * needed(system, method, family, barrier or 1.0)
+
+
+def _on_the_ladder(system: System, method: Method, family: int, wanted: float) -> float:
+    unit = _unit(system, method, family)
+    rung = math.ceil(_RUNGS_A_DOUBLING * math.log2(wanted / unit) - 1e-9)
     return unit * 2 ** (rung / _RUNGS_A_DOUBLING)

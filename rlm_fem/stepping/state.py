@@ -1,6 +1,6 @@
 """All that one step hands to the next. Nothing in it is changed in place."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -33,15 +33,16 @@ class State(NamedTuple):
     older_change: Floats
     dt: float
     older_dt: float
-    #: The last step's S, and its share of the scheme's energy.
-    stabilization: float
+    #: The last step's S for each family, and their share of the scheme's energy.
+    stabilization: Sequence[float]
     share: float
     memory: Memory
     #: These two follow from phi: the load of -kappa Laplace(phi), and phi's global figures.
     gradient_force: Floats
     survey: Survey
-    #: The time at which the last step took the source.
-    source_time: float = 0.0
+    #: When the last step took F' and the source, and the energy. At a switch, just before it.
+    force_time: float = 0.0
+    energy_time: float = 0.0
 
     def afresh(self) -> "State":
         """The next step extrapolates nothing, as the first does."""
@@ -53,4 +54,4 @@ class State(NamedTuple):
 
     def mu_load(self, system: System) -> Floats:
         """The load of the true chemical potential. Collective."""
-        return self.gradient_force + system.energy.potential_force(self.phi)
+        return self.gradient_force + system.energy.potential_force(self.phi, self.energy_time)

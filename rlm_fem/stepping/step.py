@@ -3,10 +3,13 @@
 change(factor) = predict(guess) + (factor - guess) response()
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from rlm_fem.base.arrays import Floats
-from rlm_fem.solvers.equations import Operator
+from rlm_fem.kernels.vectors import Coefficient
+from rlm_fem.kinetics.kinetics import Implicit
 from rlm_fem.stepping.landing import Stride, just_before
 from rlm_fem.stepping.state import State
 from rlm_fem.stepping.stencils import Method
@@ -22,69 +25,84 @@ class Step:
     state: State
     method: Method
     stride: Stride
-    stabilization: float
+    #: S for each family.
+    stabilization: Sequence[float]
     #: This much of F'' moves from the explicit `force` into the matrix.
     implicit_curvature: float = 0.0
     #: A coefficient and a vector that lead from phi to where F' is taken, if not the stencil's.
     ahead: tuple[float, Floats] | None = None
 
     def __post_init__(self) -> None:
-        system, state = self.system, self.state
-        self.dt = self.stride.dt
+        system, state, stride = self.system, self.state, self.stride
+        self.dt = stride.dt
         self.ratio = self.dt / state.dt if self.dt < _LARGEST_RATIO * state.dt else 0.0
         self.stencil = self.method.stencil(self.ratio)
-        self.implicit = self.stencil.implicit
-        self.source_time = state.time + self.implicit * self.dt
-        if self.stride.at_a_switch:
-            self.source_time = min(self.source_time, just_before(self.stride.time))
+        self.theta = theta = self.stencil.implicit
+        #: The times at which the new energy is taken, and F' and the source.
+        self.energy_time = just_before(stride.time) if stride.at_a_switch else stride.time
+        self.force_time = state.time + theta * self.dt
+        if stride.at_a_switch:
+            self.force_time = min(self.force_time, self.energy_time)
+        #: S for each mode.
+        self.stabiliser = system.for_each_mode(self.stabilization)
         self._ahead = self.ahead or (self.stencil.ahead, state.change)
         self.extrapolated = system.combine((1.0, state.phi), self._ahead)
         #: The load of F' at the extrapolated phi.
-        self.force = system.energy.potential_force(self.extrapolated)
+        self.force = system.energy.potential_force(self.extrapolated, self.force_time)
         if self.implicit_curvature:
             self.force -= self.implicit_curvature * system.load_of(self.extrapolated)
-        mobility = system.model.mobility
-        self.operator = Operator(
-            tau=mobility * self.dt / self.stencil.lead,
-            kappa=self.implicit * system.model.kappa,
-            shift=self.implicit * (self.stabilization + self.implicit_curvature),
-            usual_tau=mobility * self.stride.usual_dt / self.method.stencil(1.0).lead,
-        )
+        usual_dt = stride.usual_dt / self.method.stencil(1.0).lead
+        self._implicit = Implicit(self.dt / self.stencil.lead, usual_dt, theta)
+        self._shift = theta * (self.stabiliser + self.implicit_curvature)
+
+    @cached_property
+    def work(self) -> float:
+        """What an energy that depends on t gains in this step from that alone. Collective."""
+        system, state = self.system, self.state
+        if not system.energy.timed:
+            return 0.0
+        halfway = system.combine((1.0, state.phi), (self.ratio / 2, state.change))
+        return system.energy.work(halfway, state.energy_time, self.energy_time)
+
+    def potential_energy(self, phi: Floats) -> float:
+        """This rank's share of the integral of F, at the step's end."""
+        return self.system.energy.potential_energy(phi, self.energy_time)
 
     def predict(self, factor: float, force: Floats | None = None) -> Floats:
         """The first solve: the change of phi if mu holds this factor times the force."""
-        system, state, drift = self.system, self.state, self.stencil.drift
-        return system.solve(
-            self.operator,
+        return self.system.solve(
+            self._implicit,
+            self._shift,
             self._explicit_part(factor, self.force if force is None else force),
-            accuracy=system.accuracy,
-            drift=system.combine((drift, state.change)) if drift else None,
-            time=self.source_time,
+            accuracy=self.system.accuracy,
+            drift=[(self.stencil.drift, self.state.change)] if self.stencil.drift else (),
+            time=self.force_time,
         )
 
     def response(self, use: float = 1.0, force: Floats | None = None) -> Floats:
         """The second solve: what one more unit of the factor adds to the change.
 
-        It needs fewer digits if it will be multiplied by no more than a small `use`.
+        It gets the digits that it needs if it will be multiplied by no more than `use`.
         """
-        accuracy = min(self.system.accuracy * max(0.01 / (abs(use) + 1e-300), 1), 0.1)
-        force = self.force if force is None else force
-        return self.system.solve(self.operator, force, accuracy=accuracy)
+        slack = 1 / use if use > 1 else max(0.01 / (abs(use) + 1e-300), 1)
+        accuracy = min(self.system.accuracy * slack, 0.1)
+        load = [(1.0, self.force if force is None else force)]
+        return self.system.solve(self._implicit, self._shift, load, accuracy=accuracy)
 
     def mu(self, factor: float, change: Floats) -> Floats:
         """The load of the mu that drove this change."""
         system = self.system
         return system.combine(
-            (1.0, self._explicit_part(factor, self.force)),
-            (self.implicit, system.energy.gradient_force(change)),
-            (self.operator.shift, system.load_of(change)),
+            *self._explicit_part(factor, self.force),
+            (self.theta, system.energy.gradient_force(change)),
+            (self._shift, system.load_of(change)),
         )
 
-    def _explicit_part(self, factor: float, force: Floats) -> Floats:
+    def _explicit_part(self, factor: float, force: Floats) -> list[tuple[Coefficient, Floats]]:
         system, state = self.system, self.state
-        terms = [(1.0, state.gradient_force), (factor, force)]
-        if weight := self.stabilization * self._ahead[0]:
-            terms.append((-weight, system.load_of(self._ahead[1])))
+        terms: list[tuple[Coefficient, Floats]] = [(1.0, state.gradient_force), (factor, force)]
+        if self._ahead[0] and any(self.stabilization):
+            terms.append((-self._ahead[0] * self.stabiliser, system.load_of(self._ahead[1])))
         if self.implicit_curvature:
             terms.append((self.implicit_curvature, system.load_of(state.phi)))
-        return system.combine(*terms)
+        return terms

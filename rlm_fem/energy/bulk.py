@@ -1,0 +1,48 @@
+"""The integral of the model's energy density over the domain."""
+
+import math
+
+import sympy
+
+from rlm_fem.base.arrays import Floats
+from rlm_fem.energy.local import Local
+from rlm_fem.energy.term import Tally
+from rlm_fem.formulas.functions import Magnitude
+from rlm_fem.kernels.pointwise import Job
+from rlm_fem.kernels.vectors import Vectors
+from rlm_fem.physics.problem import Problem
+from rlm_fem.space.space import Space
+
+
+class Bulk(Local):
+    """The first term. Its survey also takes each field's mass and range, in the same pass."""
+
+    def __init__(self, space: Space, problem: Problem, vectors: Vectors) -> None:
+        super().__init__(space, problem, space.quadrature, problem.bulk)
+        self._vectors = vectors
+        record, hessian = self._tape.record, self._hessian(self._slopes)
+        fields = list(map(self._record, self._symbols))
+        scale = sympy.Add(*(Magnitude(hessian[k][k]) * u**2 for k, u in enumerate(self._symbols)))
+        self._compile(
+            Job(
+                integrals=[self._density, record(Magnitude(self._density)), record(scale), *fields],
+                maxima=[*(record(-u) for u in fields), *fields, *self._row_sums(hessian)],
+            )
+        )
+
+    def force(self, phi: Floats, time: float, so_far: Floats | None) -> Floats:
+        out = self._vectors.empty() if self._space.lumped else None
+        force = self.quadrature.load(self.slopes_at_points(phi, time, out))
+        return force if so_far is None else so_far + force
+
+    def survey(self, phi: Floats, time: float, tally: Tally) -> None:
+        count = len(phi)
+        tally.value, tally.size, tally.scale, *rest = self._run("survey", phi, time)
+        tally.masses, tally.extremes = rest[:count], rest[count : 3 * count]
+        self._largest_by_block(rest[3 * count :], tally.stiffness)
+        if not self._space.lumped:
+            fields = self._problem.fields_of(phi)
+            tally.extremes = [
+                *(-fields).max(1, initial=-math.inf),
+                *fields.max(1, initial=-math.inf),
+            ]

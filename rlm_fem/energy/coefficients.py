@@ -1,0 +1,76 @@
+"""The parts of a density that hold x, y, z or t but no field, as arrays over its points."""
+
+import functools
+
+import numpy as np
+import sympy
+
+from rlm_fem.base.arrays import Floats
+from rlm_fem.formulas.data import Data
+from rlm_fem.formulas.events import Events
+from rlm_fem.formulas.functions import COORDINATES, TIME, Formula, at, evaluate
+from rlm_fem.space.lookout import Watched
+from rlm_fem.space.quadrature import Quadrature
+
+
+class Coefficients:
+    """Take all of them out of the formulas first, then `fill`, and then ask for their values."""
+
+    def __init__(self) -> None:
+        self._symbol_of: dict[Formula, Formula] = {}
+        self._given: dict[Formula, Floats] = {}
+
+    @property
+    def symbols(self) -> list[Formula]:
+        return [*self._symbol_of.values(), *self._given]
+
+    def given(self, values: Floats) -> Formula:
+        self._given[symbol := sympy.Symbol(f"%given{len(self._given)}")] = values
+        return symbol
+
+    def taken_out_of(self, formula: Formula) -> Formula:
+        @functools.cache
+        def convert(node: Formula) -> Formula:
+            if node.free_symbols.isdisjoint((*COORDINATES, TIME)):
+                return node
+            if node.free_symbols <= {*COORDINATES, TIME}:
+                return self._symbol_of.setdefault(node, sympy.Symbol(f"%c{len(self._symbol_of)}"))
+            parts = node.args
+            if node.is_Add or node.is_Mul:
+                outer = [part for part in parts if part.free_symbols <= {*COORDINATES, TIME}]
+                parts = [node.func(*outer), *(part for part in parts if part not in outer)]
+            return node.func(*map(convert, parts))
+
+        return convert(formula)
+
+    def fill(self, quadrature: Quadrature) -> list[Watched]:
+        """Returns those that vary in time. Collective."""
+        formulas = list(self._symbol_of)
+        self._points = quadrature.points if formulas else np.empty((3, 0))
+        self._first = np.empty((len(self.symbols), len(quadrature.weights)))
+        for row, formula in enumerate(formulas):
+            self._first[row] = evaluate(formula, at(self._points))
+        for row, values in enumerate(self._given.values(), len(formulas)):
+            self._first[row] = values
+        self._timed = {row: formula for row, formula in enumerate(formulas) if formula.has(TIME)}
+        self._recent: dict[float, Floats] = {}
+        return [Watched(_finite_part_of(f), self._points, False) for f in self._timed.values()]
+
+    def at(self, time: float) -> Floats:
+        if not self._timed:
+            return self._first
+        if time not in self._recent:
+            self._recent = dict(list(self._recent.items())[-2:])
+            self._recent[time] = values = self._first.copy()
+            for row, formula in self._timed.items():
+                values[row] = evaluate(formula, at(self._points, time))
+        return self._recent[time]
+
+
+def _finite_part_of(formula: Formula) -> Data:
+    """In a branch of `where` that is not taken, a coefficient may have no value."""
+
+    def values(x: Floats, time: float) -> Floats:
+        return np.nan_to_num(evaluate(formula, at(x, time)), posinf=0, neginf=0)
+
+    return Data("The energy", values, varies_in_time=True, events=Events(formula))

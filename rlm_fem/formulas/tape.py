@@ -1,0 +1,102 @@
+"""Formulas as a list of small steps, so that what they share is computed once.
+
+SymPy differentiates each step, and the chain rule runs backwards along the list. All the
+derivatives of an energy then cost about as much as the energy, however many fields it has.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from rlm_fem.formulas.functions import Formula, Where, evaluate
+
+
+class Tape:
+    """A *value* is a number, a symbol of the caller's, or the symbol that names a step."""
+
+    def __init__(self) -> None:
+        #: Each step is one operation on values.
+        self.steps: dict[Formula, Formula] = {}
+        self._values: dict[Formula, Formula] = {}
+        self._partials: dict[Formula, list[tuple[Formula, Formula]]] = {}
+
+    def record(self, formula: Formula) -> Formula:
+        """The formula's value."""
+        formula = sympy.sympify(formula, strict=True)
+        if formula.is_Atom:
+            return formula
+        if formula not in self._values:
+            values = tuple(map(self.record, formula.args))
+            if values != formula.args:
+                self._values[formula] = self.record(formula.func(*values))
+            else:
+                self._values[formula] = name = sympy.Symbol(f"%{len(self.steps):07}")
+                self.steps[name] = formula
+        return self._values[formula]
+
+    def gradient(self, value: Formula, symbols: Sequence[Formula]) -> list[Formula]:
+        shares = defaultdict(list, {value: [sympy.S.One]})
+        for name in reversed(self.needed_for([value])):
+            total = self.record(sympy.Add(*shares[name]))
+            for argument, partial in self._partials_of(name) if total != 0 else ():
+                shares[argument].append(self._times(total, partial))
+        return [self.record(sympy.Add(*shares[symbol])) for symbol in symbols]
+
+    def needed_for(self, values: Iterable[Formula]) -> list[Formula]:
+        """The names of the steps that lead to the values, each after those that it uses."""
+        order: dict[Formula, None] = {}
+        waiting = [(value, False) for value in values][::-1]
+        while waiting:
+            name, is_ready = waiting.pop()
+            if is_ready:
+                order[name] = None
+            elif name in self.steps and name not in order:
+                waiting += [(name, True), *((arg, False) for arg in self.steps[name].args)]
+        return list(order)
+
+    def evaluate(self, value: Formula, inputs: Mapping[Formula, Any]) -> Any:
+        known = dict(inputs)
+        for name in self.needed_for([value]):
+            known[name] = evaluate(self.steps[name], known)
+        return evaluate(value, known)
+
+    def _partials_of(self, name: Formula) -> list[tuple[Formula, Formula]]:
+        if name not in self._partials:
+            step = self.steps[name]
+            self._partials[name] = [
+                (argument, sympy.S.One if step.is_Add else self.record(step.diff(argument)))
+                for argument in dict.fromkeys(step.args)
+                if argument.is_Symbol
+            ]
+        return self._partials[name]
+
+    def _times(self, first: Formula, second: Formula) -> Formula:
+        """Keeps a factor inside a `where`, since 0 times the NaN of an unused branch is NaN."""
+        for gate, factor in ((first, second), (second, first)):
+            step = self.steps.get(gate)
+            if isinstance(step, Where) and 0 in step.args[1:]:
+                condition, *branches = step.args
+                return self.record(Where(condition, *(self._times(b, factor) for b in branches)))
+        return self.record(first * second)
+
+
+class Curve:
+    """A formula along one symbol, with values for the others."""
+
+    def __init__(
+        self, formula: Formula, symbol: Formula, others: Mapping[Formula, Any] | None = None
+    ) -> None:
+        self.formula, self.symbol, self.others = formula, symbol, others or {}
+        self._tape = Tape()
+        self._derivatives = [self._tape.record(formula)]
+
+    def __call__(
+        self, u: Any, derivative: int = 0, changed: Mapping[Formula, Any] | None = None
+    ) -> Any:
+        while len(self._derivatives) <= derivative:
+            self._derivatives += self._tape.gradient(self._derivatives[-1], [self.symbol])
+        inputs = {**self.others, **(changed or {}), self.symbol: u}
+        return self._tape.evaluate(self._derivatives[derivative], inputs) + np.zeros_like(u)

@@ -1,0 +1,86 @@
+"""Turns typed arithmetic into a syntax tree, and finds the tree's nodes again in the text."""
+
+import ast
+import re
+import unicodedata
+
+from rlm_fem.base.errors import InputError
+
+MOST_CHARACTERS = 100_000
+_TYPOGRAPHY = str.maketrans(
+    {
+        # The full-width forms that East Asian keyboards type.
+        **{chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)},
+        **dict.fromkeys("^\u02c6\uff3e", "**"),
+        **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe58\ufe63", "-"),
+        **dict.fromkeys("\u00b7\u00d7\u2217\u2219\u22c5", "*"),
+        **dict.fromkeys("\u00f7\u2044\u2215", "/"),
+        **dict.fromkeys("\u03c6\u03d5\u03a6\U0001d711\U0001d719", "phi"),
+        **dict.fromkeys("\u03c0\U0001d70b", "pi"),
+        **dict.fromkeys("\u200b\u200c\u200d\u200e\u200f\u2060\ufeff", ""),
+    }
+)
+_TOKEN = re.compile(
+    r"(?P<gap>\s+|#.*)|0[xob][\da-f_]+|[\d.][\d._]*(e[+-]?\d+)?|(?P<name>[^\W\d]\w*)|.",
+    re.IGNORECASE,
+)
+_SHOWN = 60
+
+
+def plain(name: str) -> str:
+    """A name as expressions spell it, whichever keyboard typed it."""
+    return unicodedata.normalize("NFKC", name.translate(_TYPOGRAPHY)).strip()
+
+
+class Text:
+    """Python's parser sees each name as a numbered one, so `lambda` is a name like any other."""
+
+    def __init__(self, text: str, where: str) -> None:
+        self._text, self._where = text, where
+        if len(text) > MOST_CHARACTERS:
+            raise self.mistake(f"It is longer than {MOST_CHARACTERS:,} characters. Use define.")
+        typed = [(k, new) for k, old in enumerate(text) for new in old.translate(_TYPOGRAPHY)]
+        self._names: list[str] = []
+        #: For each character that the parser sees, where it stands in the text.
+        self._places: list[int] = []
+        code = "".join(
+            self._for_the_parser(token, typed[token.start()][0])
+            for token in _TOKEN.finditer("".join(character for _, character in typed))
+        )
+        self._places.append(len(text))
+        try:
+            self.tree = ast.parse(code, mode="eval").body
+        except (RecursionError, MemoryError):
+            raise self.mistake("It is nested too deeply, or too long a sum. Use define.") from None
+        except (SyntaxError, ValueError) as error:
+            cause = str(getattr(error, "msg", error)).partition(". Perhaps")[0]
+            offset = (getattr(error, "offset", 0) or len(code) + 1) - 1
+            raise self.mistake(f"{cause}. Write products with *, as in 2*x.", offset) from None
+
+    def name_of(self, node: ast.Name) -> str:
+        return self._names[int(node.id[1:])]
+
+    def mistake(self, cause: str, at: ast.expr | int | None = None) -> InputError:
+        text, start, place = self._text, 0, ""
+        if at is not None:
+            offset = at if isinstance(at, int) else at.col_offset
+            index = self._places[min(offset, len(self._places) - 1)]
+            start = max(0, index - _SHOWN // 2) if len(text) > _SHOWN else 0
+            place = f", at character {index + 1}"
+        shown = "..." * (start > 0) + text[start : start + _SHOWN]
+        shown += "..." * (start + _SHOWN < len(text))
+        where = self._where and f" in {self._where}"
+        return InputError(f"Cannot read the expression {shown!r}{where}{place}: {cause}")
+
+    def _for_the_parser(self, token: re.Match[str], place: int) -> str:
+        code = token[0] if token[0].isascii() else "?"
+        if token["gap"]:
+            code = " " * bool(self._places)
+        elif token["name"] and token[0].lower() in ("and", "or"):
+            code = code.lower()
+        elif token["name"]:
+            # The space keeps 2x from turning into another kind of number.
+            code = f"{' ' * bool(self._places)}_{len(self._names)}"
+            self._names.append(plain(token[0]))
+        self._places += [place] * len(code)
+        return code

@@ -1,0 +1,24 @@
+"""Models from the plain data of case files and checkpoints."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rlm_fem.base import settings
+from rlm_fem.physics.fields import Field
+from rlm_fem.physics.model import Model
+from rlm_fem.physics.potentials import Potential
+
+
+def model(table: Any, where: str) -> Model:
+    """A table with fields needs no type."""
+    if isinstance(table, Mapping):
+        keys = {key.lower(): key for key in table}
+        if "fields" in keys and isinstance(fields := table[keys["fields"]], Mapping):
+            built = {
+                name: field
+                if isinstance(field, Field)
+                else settings.build(Field, field, f"the field {name!r} of {where}")
+                for name, field in fields.items()
+            }
+            table = {keys.get("type", "type"): "Model", **table, keys["fields"]: built}
+    return settings.build(Model, table, where, potential=Potential)

@@ -1,0 +1,141 @@
+"""One entry of a model's fields, checked and read. A lone field is a family of one."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rlm_fem.base import checks
+from rlm_fem.base.arrays import Floats
+from rlm_fem.base.errors import InputError
+from rlm_fem.formulas import data
+from rlm_fem.formulas.data import Data
+from rlm_fem.formulas.expressions import Names
+from rlm_fem.physics.fields import Field, NonConserved
+
+MOST_FIELDS = 256
+
+
+class Mode(NamedTuple):
+    """One scalar unknown: a member, or a combination of members that the matrices leave alone."""
+
+    family: "Family"
+    kappa: float
+    mobility: float
+    source: Data | None
+    fixed: dict[str, Data]
+    fixed_mu: dict[str, Data]
+
+
+def members_of(name: str, field: Any) -> list[str]:
+    if not isinstance(field, Field):
+        raise InputError(
+            f"The field {name!r} must be Conserved(...) or NonConserved(...), got {field!r}."
+        )
+    if field.count is None:
+        return [name]
+    count = checks.whole(f"count of {name!r}", field.count, 1)
+    checks.within(f"count of {name!r}", count, 1, MOST_FIELDS)
+    return [f"{name}{number}" for number in range(1, count + 1)]
+
+
+class Family:
+    """`label` gives the words by which a message names one of its options."""
+
+    def __init__(
+        self, name: str, field: Field, first_row: int, names: Names, label: Callable[[str], str]
+    ) -> None:
+        self.name, self.field, self.label, self._names = name, field, label, names
+        self.members = members_of(name, field)
+        self.rows = slice(first_row, first_row + len(self.members))
+        self.kappa = self._matrix("kappa", field.kappa, checks.non_negative)
+        self.mobility = self._matrix("mobility", field.mobility, checks.positive)
+        self.sources = (
+            [] if field.source is None else self._data(label("source"), field.source, True)
+        )
+        self.fixed = self._by_boundary("fixed", field.fixed)
+        self.fixed_mu = self._by_boundary("fixed_mu", field.fixed_mu)
+        if isinstance(field, NonConserved):
+            checks.flag(label("keep_mean"), field.keep_mean)
+            if self.fixed_mu:
+                raise InputError(f"{name!r} is not conserved, so it has no fixed_mu. Use fixed.")
+        if (both := self.fixed.keys() & self.fixed_mu.keys()) and not self.kappa.diagonal().all():
+            raise InputError(
+                f"{name!r} has kappa = 0, so {min(both)!r} takes fixed or fixed_mu. Keep one."
+            )
+
+    def basis(self) -> list[list[float]] | None:
+        """Its columns are the modes. None if the members themselves are."""
+        if not (np.triu(self.kappa, 1).any() or np.triu(self.mobility, 1).any()):
+            return None
+        from scipy.linalg import eigh
+
+        resistance = np.linalg.inv(self.mobility / self.mobility.diagonal().mean())
+        return eigh(self.kappa, resistance)[1].tolist()
+
+    def modes(self, basis: Floats | None) -> list[Mode]:
+        to_members = np.eye(len(self.members)) if basis is None else basis
+        to_modes = np.linalg.inv(to_members)
+        constants = [
+            (to_members.T @ self.kappa @ to_members).diagonal().tolist(),
+            (to_modes @ self.mobility @ to_modes.T).diagonal().tolist(),
+        ]
+        if basis is not None:
+            # Modes that differ by round-off alone then share a matrix.
+            constants = [[float(f"{value:.14g}") for value in row] for row in constants]
+        return [
+            Mode(
+                self,
+                kappa,
+                mobility,
+                data.weighted_sum(row, self.sources) if self.sources else None,
+                {name: data.weighted_sum(row, parts) for name, parts in self.fixed.items()},
+                {name: data.weighted_sum(column, parts) for name, parts in self.fixed_mu.items()},
+            )
+            for kappa, mobility, row, column in zip(*constants, to_modes, to_members.T, strict=True)
+        ]
+
+    def _matrix(self, option: str, given: Any, check: Callable[[str, Any], float]) -> Floats:
+        label, count = self.label(option), len(self.members)
+
+        def number(entry: Any) -> Any:
+            return float(self._names.parse(entry, label, ())) if isinstance(entry, str) else entry
+
+        rows = [checks.listed(row) for row in self._for_each_member(label, given)]
+        if all(len(row) == 1 for row in rows):
+            return np.diag([check(label, number(*row)) for row in rows])
+        if any(len(row) != count for row in rows):
+            raise InputError(f"{label} must be a {count} x {count} matrix, got {given!r}.")
+        matrix = np.array([[checks.finite(label, number(entry)) for entry in row] for row in rows])
+        if np.abs(matrix - matrix.T).max() > 1e-12 * np.abs(matrix).max():
+            raise InputError(f"{label} must be a symmetric matrix, got {matrix.tolist()}.")
+        least, *_, largest = np.linalg.eigvalsh(matrix)
+        if least <= 1e-13 * largest:
+            raise InputError(
+                f"{label} is not positive definite: its least eigenvalue is {least:.3g}. Raise its "
+                "diagonal. If the members add up to 1, leave one of them out and define it."
+            )
+        return (matrix + matrix.T) / 2
+
+    def _data(self, label: str, given: Any, timed: bool = False) -> list[Data]:
+        values = self._for_each_member(label, given)
+        return [data.read(label, value, self._names, timed=timed) for value in values]
+
+    def _by_boundary(self, option: str, given: Any) -> dict[str, list[Data]]:
+        label = self.label(option)
+        return {
+            name: self._data(f"{label} on {name!r}", values)
+            for name, values in checks.by_boundary(label, given).items()
+        }
+
+    def _for_each_member(self, label: str, given: Any) -> list[Any]:
+        count = len(self.members)
+        given = given.tolist() if isinstance(given, np.ndarray) else given
+        if not isinstance(given, list | tuple):
+            return [given] * count
+        if len(given) != count:
+            raise InputError(
+                f"{label} has {len(given)} entries, but {self.name!r} has {count} member(s). "
+                "Give one value for all, or one for each."
+            )
+        return list(given)

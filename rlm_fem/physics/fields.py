@@ -1,0 +1,58 @@
+"""The kinds of field that a model may hold. The model checks them, so that it can name them."""
+
+from collections.abc import Mapping, Sequence
+
+from rlm_fem.base.settings import Configurable
+from rlm_fem.formulas.data import Given
+
+Constant = float | str
+#: For a family also a list with one for each member, or a symmetric positive definite matrix.
+Constants = Constant | Sequence[Constant] | Sequence[Sequence[Constant]]
+#: For a family also a list with one for each member.
+Values = Given | Sequence[Given]
+
+
+class Field(Configurable, abstract=True):
+    """`count` makes a family. `fixed` and `fixed_mu` map boundary names to values."""
+
+    def __init__(
+        self,
+        *,
+        kappa: Constants,
+        mobility: Constants = 1,
+        count: int | None = None,
+        source: Values | None = None,
+        fixed: Mapping[str, Values] | None = None,
+        fixed_mu: Mapping[str, Values] | None = None,
+    ) -> None:
+        self.kappa, self.mobility, self.count = kappa, mobility, count
+        self.source, self.fixed, self.fixed_mu = source, fixed, fixed_mu
+
+
+class Conserved(Field):
+    """du/dt = div(mobility grad mu) + source. With kappa = 0 that is plain diffusion."""
+
+
+class NonConserved(Field):
+    """du/dt = -mobility mu + source. With `keep_mean`, the mean of mu is taken out."""
+
+    def __init__(
+        self,
+        *,
+        kappa: Constants,
+        mobility: Constants = 1,
+        keep_mean: bool = False,
+        count: int | None = None,
+        source: Values | None = None,
+        fixed: Mapping[str, Values] | None = None,
+        fixed_mu: Mapping[str, Values] | None = None,
+    ) -> None:
+        super().__init__(
+            kappa=kappa,
+            mobility=mobility,
+            count=count,
+            source=source,
+            fixed=fixed,
+            fixed_mu=fixed_mu,
+        )
+        self.keep_mean = keep_mean

@@ -1,0 +1,125 @@
+"""A polycrystal as the initial state of a family."""
+
+import functools
+import itertools
+from typing import Any
+
+import numpy as np
+
+from rlm_fem.base import checks
+from rlm_fem.base.arrays import Floats, Integers
+from rlm_fem.base.errors import InputError
+from rlm_fem.physics.initial import InitialState, Surroundings, scramble
+
+_MOST_GRAINS = 20_000
+_MOVES_A_GRAIN = 200
+
+
+def grains(count: int, *, seed: int = 0) -> InitialState:
+    """Voronoi cells of random points in the domain's bounding box, for a family.
+
+    In each cell one member is 1 and the others are 0. Neighbours are on different members, and
+    cells on the same member lie far apart, since they would merge if they met.
+    """
+    count, seed = checks.whole("count", count, 1), checks.whole("seed", seed)
+    checks.within("count", count, 1, _MOST_GRAINS)
+
+    def values(x: Floats, surroundings: Surroundings) -> Floats:
+        if surroundings.members == 1:
+            raise InputError(f"{surroundings.label} is grains(), which fills a whole family.")
+        dimension = surroundings.dimension
+        size = (surroundings.upper - surroundings.lower)[:dimension]
+        tree, member_of = _polycrystal(
+            count, seed, tuple(size), surroundings.periodic, surroundings.members
+        )
+        places = np.clip(x.T - surroundings.lower, 0, None)[:, :dimension]
+        return 1.0 * (member_of[tree.query(places)[1]] == surroundings.member)
+
+    return InitialState(f"grains({count}, seed={seed})", values)
+
+
+@functools.lru_cache(maxsize=1)
+def _polycrystal(
+    count: int, seed: int, size: tuple[float, ...], periodic: tuple[int, ...], members: int
+) -> tuple[Any, Integers]:
+    from scipy.spatial import KDTree
+
+    # NumPy's own generators may change from one version to the next.
+    bits = scramble(
+        scramble(np.full(1, seed % 2**64, np.uint64)) + np.arange(3 * count, dtype=np.uint64)
+    )
+    centres = (bits >> np.uint64(11)).reshape(count, 3)[:, : len(size)] / 2.0**53 * size
+    periods = np.array([length * (axis in periodic) for axis, length in enumerate(size)])
+    neighbours = _neighbours(centres, size, periodic)
+    member_of = _without_clashes(
+        _spread_out(centres, periods, neighbours, members), neighbours, members
+    )
+    return KDTree(centres, boxsize=periods), member_of
+
+
+def _neighbours(
+    centres: Floats, size: tuple[float, ...], periodic: tuple[int, ...]
+) -> list[Integers]:
+    """Copies across each face, shifted or mirrored, end the cells where the box does."""
+    from scipy.spatial import Delaunay
+
+    points = centres
+    for axis, length in enumerate(size):
+        below, above = points.copy(), points.copy()
+        if axis in periodic:
+            below[:, axis], above[:, axis] = points[:, axis] - length, points[:, axis] + length
+        else:
+            below[:, axis], above[:, axis] = -points[:, axis], 2 * length - points[:, axis]
+        points = np.vstack([points, below, above])
+    count = len(centres)
+    if len(size) == 1:
+        order = np.argsort(points[:, 0])
+        simplices = np.column_stack([order[:-1], order[1:]])
+    else:
+        simplices = Delaunay(points).simplices
+    found: list[set[int]] = [set() for _ in centres]
+    for simplex in simplices[(simplices < count).any(axis=1)].tolist():
+        for one, other in itertools.permutations(simplex, 2):
+            if one < count and other % count != one:
+                found[one].add(other % count)
+                found[other % count].add(one)
+    return [np.array(sorted(others), dtype=int) for others in found]
+
+
+def _spread_out(
+    centres: Floats, periods: Floats, neighbours: list[Integers], members: int
+) -> Integers:
+    """Each grain takes the member whose nearest grain is furthest away."""
+    member_of, nearest = np.full(len(centres), -1), np.full((members, len(centres)), np.inf)
+    for grain, centre in enumerate(centres):
+        taken = np.isin(np.arange(members), member_of[neighbours[grain]])
+        member_of[grain] = member = np.argmax(np.where(taken, -1, nearest[:, grain]))
+        offsets = np.abs(centres - centre)
+        offsets = np.minimum(offsets, np.abs(periods - offsets))
+        nearest[member] = np.minimum(nearest[member], (offsets**2).sum(axis=1))
+    return member_of
+
+
+def _without_clashes(member_of: Integers, neighbours: list[Integers], members: int) -> Integers:
+    """A tabu search: the best move of a clashing grain, but not soon back to where it was."""
+    grains = np.arange(len(member_of))
+    around = np.array([np.bincount(member_of[others], minlength=members) for others in neighbours])
+    barred_until = np.zeros_like(around)
+    for move in range(min(_MOVES_A_GRAIN * len(grains), 200_000)):
+        (clashing,) = np.nonzero(around[grains, member_of])
+        if not len(clashing):
+            return member_of
+        costs = around[clashing] - around[clashing, member_of[clashing], None] * 1.0
+        costs += np.sin(move * 1.7 + np.arange(costs.size) ** 2).reshape(costs.shape) / 3
+        costs[barred_until[clashing] > move] = 1e6
+        costs[np.arange(len(clashing)), member_of[clashing]] = np.inf
+        place, member = np.unravel_index(np.argmin(costs), costs.shape)
+        grain = clashing[place]
+        barred_until[grain, member_of[grain]] = move + 3 + move % 10 + len(clashing)
+        around[neighbours[grain], member_of[grain]] -= 1
+        around[neighbours[grain], member] += 1
+        member_of[grain] = member
+    raise InputError(
+        f"grains({len(grains)}) found no way to put neighbours on different members of a family "
+        f"of {members}. Raise its count: 6 are enough in 2D, and 12 in 3D."
+    )

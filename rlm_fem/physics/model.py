@@ -1,0 +1,99 @@
+"""A free energy and the fields that descend it."""
+
+import numbers
+from collections import Counter
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import sympy
+
+from rlm_fem.base import checks
+from rlm_fem.base.errors import InputError
+from rlm_fem.base.settings import Configurable
+from rlm_fem.formulas.expressions import Names, require_name, symbol_for
+from rlm_fem.formulas.functions import COORDINATES, TIME, Formula
+from rlm_fem.physics.family import MOST_FIELDS, Family, members_of
+from rlm_fem.physics.fields import Field
+from rlm_fem.physics.interface import Interface
+from rlm_fem.physics.potentials import Density
+
+
+class Model(Configurable):
+    """The free energy is the integral of `energy` and of kappa |grad u|^2 / 2 for each field u."""
+
+    def __init__(
+        self,
+        fields: Mapping[str, Field],
+        energy: str | float,
+        *,
+        define: Mapping[str, str | float] | None = None,
+        walls: Mapping[str, str | float] | None = None,
+    ) -> None:
+        """`energy` is an expression of the fields, x, y, z, t and the names in `define`.
+
+        `define` holds numbers, expressions and functions such as "h(u)". `walls` maps boundary
+        names to energies per area.
+        """
+        if not isinstance(fields, Mapping) or not fields:
+            raise InputError(
+                f'fields must be a mapping such as {{"c": Conserved(kappa=2)}}, got {fields!r}.'
+            )
+        if not isinstance(define or {}, Mapping):
+            raise InputError(f"define must map names to numbers or expressions, got {define!r}.")
+        named = [(require_name(name, "A field"), field) for name, field in fields.items()]
+        members = [members_of(*entry) for entry in named]
+        #: Each field's name, with families written out, and the name of its mu.
+        self.members = [member for family in members for member in family]
+        self.potential_names = (
+            ["mu"] if self.members == ["phi"] else [f"mu_{m}" for m in self.members]
+        )
+        self._require_distinct([name for name, field in named if field.count is not None])
+        self.symbols = list(map(symbol_for, self.members))
+        known = dict(zip(self.members, self.symbols, strict=True))
+        for (name, field), family in zip(named, members, strict=True):
+            if field.count is not None:
+                known[name] = list(map(symbol_for, family))
+        self.names = Names(known, define)
+        self.families = [
+            Family(
+                name, field, self.members.index(family[0]), self.names, partial(self._label, name)
+            )
+            for (name, field), family in zip(named, members, strict=True)
+        ]
+        self.density = self._density(energy)
+        self._walls = {
+            name: self._formula(value, f"walls on {name!r}")
+            for name, value in checks.by_boundary("walls", walls).items()
+        }
+
+    def boundary_names(self) -> list[str]:
+        held = (name for family in self.families for name in (*family.fixed, *family.fixed_mu))
+        return [*self._walls, *held]
+
+    def wall_energies(self, interface: Interface) -> dict[str, Formula]:
+        """`interface` is that of the first field."""
+        return self._walls
+
+    def _density(self, energy: Any) -> Density:
+        return Density(self._formula(energy, "the energy"))
+
+    def _formula(self, given: Any, where: str) -> Formula:
+        if isinstance(given, str):
+            return self.names.parse(given, where, [*self.symbols, *COORDINATES, TIME])
+        if isinstance(given, numbers.Real):
+            return sympy.Float(checks.finite(where, given))
+        raise InputError(f'{where} must be an expression, such as "c^4 - c^2"; got {given!r}.')
+
+    def _label(self, field: str, option: str) -> str:
+        return f"{option} of {field!r}"
+
+    def _require_distinct(self, families: list[str]) -> None:
+        if len(self.members) > MOST_FIELDS:
+            raise InputError(f"A model has at most {MOST_FIELDS} fields, got {len(self.members)}.")
+        ((name, count),) = Counter([*self.members, *families, *self.potential_names]).most_common(1)
+        if count > 1:
+            raise InputError(
+                f"Two things are called {name!r}, among the fields, the members of families and "
+                "their potentials, such as mu_c. Rename one."
+            )

@@ -1,0 +1,97 @@
+"""The models of one field, phi, with mu = -kappa Laplace phi + F'(phi)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rlm_fem.base import checks
+from rlm_fem.base.errors import InputError
+from rlm_fem.formulas.data import Given
+from rlm_fem.formulas.functions import Formula
+from rlm_fem.physics.fields import Conserved, Field, NonConserved
+from rlm_fem.physics.interface import Interface
+from rlm_fem.physics.model import Model
+from rlm_fem.physics.potentials import Density, Potential
+
+
+class OneField(Model, abstract=True):
+    def __init__(
+        self,
+        potential: Potential,
+        *,
+        epsilon: float | None = None,
+        kappa: float | None = None,
+        mobility: float = 1,
+        contact_angle: Mapping[str, float] | None = None,
+        fixed_phi: Mapping[str, Given] | None = None,
+        fixed_mu: Mapping[str, Given] | None = None,
+        source: Given | None = None,
+    ) -> None:
+        """Give exactly one of epsilon and kappa = epsilon^2.
+
+        `contact_angle` (degrees), `fixed_phi` and `fixed_mu` map boundary names to values.
+        Other boundaries let nothing through and meet the interface at 90 degrees.
+        """
+        if not isinstance(potential, Potential):
+            raise InputError(
+                f'potential must be one such as DoubleWell() or Potential("phi**4 - phi**2"), '
+                f"got {potential!r}."
+            )
+        if (epsilon is None) == (kappa is None):
+            raise InputError("Give exactly one of epsilon and kappa, where kappa = epsilon^2.")
+        if epsilon is not None:
+            kappa = checks.positive("epsilon", epsilon) * epsilon
+        self.potential = potential
+        self.kappa = checks.positive("kappa", kappa)
+        self.mobility = checks.positive("mobility", mobility)
+        self._angles = {
+            name: checks.within(f"contact_angle on {name!r}, in degrees,", angle, 0, 180)
+            for name, angle in checks.by_boundary("contact_angle", contact_angle).items()
+        }
+        field = self._field(
+            kappa=kappa, mobility=mobility, source=source, fixed=fixed_phi, fixed_mu=fixed_mu
+        )
+        if fixed_mu and not isinstance(field, Conserved):
+            raise InputError("Only CahnHilliard takes fixed_mu. Use fixed_phi here.")
+        super().__init__({"phi": field}, 0)
+        if both := self._angles.keys() & (fixed_phi or {}).keys():
+            raise InputError(f"{min(both)!r} has both a contact_angle and a fixed_phi. Keep one.")
+
+    @property
+    def epsilon(self) -> float:
+        return self.kappa**0.5
+
+    def boundary_names(self) -> list[str]:
+        return [*self._angles, *super().boundary_names()]
+
+    def wall_energies(self, interface: Interface) -> dict[str, Formula]:
+        return {name: interface.wall(angle) for name, angle in self._angles.items()}
+
+    def _field(self, **options: Any) -> Field:
+        raise NotImplementedError
+
+    def _density(self, energy: Any) -> Density:
+        return self.potential.as_energy()
+
+    def _label(self, field: str, option: str) -> str:
+        return "fixed_phi" if option == "fixed" else option
+
+
+class AllenCahn(OneField):
+    """d phi / dt = -mobility mu."""
+
+    def _field(self, **options: Any) -> Field:
+        return NonConserved(**options)
+
+
+class CahnHilliard(OneField):
+    """d phi / dt = mobility Laplace mu."""
+
+    def _field(self, **options: Any) -> Field:
+        return Conserved(**options)
+
+
+class ConservedAllenCahn(OneField):
+    """d phi / dt = -mobility (mu - the mean of mu)."""
+
+    def _field(self, **options: Any) -> Field:
+        return NonConserved(keep_mean=True, **options)

@@ -1,0 +1,92 @@
+"""Looks ahead at what varies in time, so that an adaptive step misses none of it."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rlm_fem.base import parallel
+from rlm_fem.base.arrays import Floats
+from rlm_fem.formulas.data import Data
+from rlm_fem.formulas.functions import TIME, evaluate
+
+#: How often in a run a value is looked at. A function of t alone is cheaper to look at.
+_LOOKS = 10_500
+_LOOKS_AT_A_SIGNAL = 210_000
+#: A value may stray from a parabola by this share of its change over a step.
+_STRAY = 0.02
+#: And by this share of its size, if it is no rate.
+_TRIFLE = 1e-7
+
+
+class Watched(NamedTuple):
+    data: Data
+    points: Floats
+    #: Whether it is a source, so that its integral over time is a change of a field.
+    is_a_rate: bool
+
+
+class Lookout:
+    """All methods are collective."""
+
+    def __init__(self, comm: parallel.Comm, watched: Sequence[Watched]) -> None:
+        self._comm, self._watched = comm, watched
+        self._sizes: dict[tuple[int, float], Floats] = {}
+
+    def first_switch(self, start: float, end: float, run_length: float) -> float | None:
+        inner = _grid(start, end, run_length / _LOOKS_AT_A_SIGNAL)
+        times = np.concatenate([[start], inner, [end]])
+        found = (data.events.first_switch(times) for data, *_ in self._watched if data.events)
+        return min((time for time in found if time is not None), default=None)
+
+    def sees_an_event(self, start: float, end: float, run_length: float, trifle: float) -> bool:
+        """Whether a step over these times would miss more than a trifle in a field."""
+        with parallel.failing_together(self._comm):
+            seen = any(self._strays(item, start, end, run_length, trifle) for item in self._watched)
+        return parallel.anywhere(self._comm, seen)
+
+    def _strays(
+        self, watched: Watched, start: float, end: float, run_length: float, trifle: float
+    ) -> bool:
+        data, points, is_a_rate = watched
+        signals = data.events and data.events.signals
+        spacing = run_length / (_LOOKS_AT_A_SIGNAL if signals else _LOOKS)
+        if end - start <= spacing:
+            return False
+        knots, times = np.array([start, (start + end) / 2, end]), _grid(start, end, spacing)
+        share = (times - start) / (end - start)
+        parabola = np.column_stack(
+            [(2 * share - 1) * (share - 1), 4 * share * (1 - share), share * (2 * share - 1)]
+        )
+        if signals and len(times):
+            strays = (
+                evaluate(s, {TIME: times}) - parabola @ evaluate(s, {TIME: knots}) for s in signals
+            )
+            worst = np.unique([np.argmax(np.abs(stray)) for stray in strays])
+            times, parabola = times[worst], parabola[worst]
+        seen = np.array([data(points, time) for time in knots.tolist()])
+        allowed = _STRAY * np.ptp(seen, axis=0) + _TRIFLE * np.abs(seen[1]) * (not is_a_rate)
+        allowed += (
+            trifle / (end - start) if is_a_rate else _TRIFLE * self._size(watched, run_length)
+        )
+        return any(
+            (np.abs(data(points, time) - weights @ seen) > allowed).any()
+            for time, weights in zip(times.tolist(), parabola, strict=True)
+        )
+
+    def _size(self, watched: Watched, run_length: float) -> Floats:
+        """At each point, over the whole run: the far tail of a pulse is no event."""
+        span = 2.0 ** math.ceil(math.log2(run_length))
+        if (key := (id(watched), span)) not in self._sizes:
+            times = np.linspace(0, span, 65).tolist()
+            sizes = (np.abs(watched.data(watched.points, time)) for time in times)
+            self._sizes[key] = functools.reduce(np.maximum, sizes)
+        return self._sizes[key]
+
+
+def _grid(start: float, end: float, spacing: float) -> Floats:
+    """The multiples of the spacing between two times."""
+    times: Floats = spacing * np.arange(math.floor(start / spacing), math.ceil(end / spacing), 1.0)
+    return times[(start < times) & (times < end)]
