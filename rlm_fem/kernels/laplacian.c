@@ -106,7 +106,7 @@ static void local_part(const Laplacian *L, Product p, long from, long to)
         for (long i = start; i < stop; i++) {
             double own = p.x[i], sum = 0;
             /* Too few entries a row for vector instructions to pay. */
-#pragma omp simd simdlen(1) if (0)
+#pragma omp simd safelen(1)
             for (int k = 0; k < count; k++)
                 sum += value[k] * (p.x[i + offset[k]] - own);
             p.y[i] = p.a * sum + p.b * own + p.c * p.u[i] + p.d * p.v[i];
