@@ -3,11 +3,13 @@
 import contextlib
 import ctypes
 import importlib.util
+import logging
 import os
 import signal
 import sys
 import time
 import traceback
+import warnings
 from types import TracebackType
 from typing import Any
 
@@ -39,6 +41,7 @@ def start() -> None:
     if mpi.COMM_WORLD.size > 1:
         _limit_threads()
         _end_the_job_on_exceptions(mpi)
+    _load_dolfinx()
 
 
 def _share_the_cores() -> None:
@@ -89,6 +92,19 @@ def _load_h5py() -> None:
         importlib.import_module("h5py")
     finally:
         sys.setdlopenflags(flags)
+
+
+def _load_dolfinx() -> None:
+    """Importing FFCx before 0.10 hands all warnings to `logging`, which by default drops them."""
+    captured = getattr(warnings.showwarning, "__module__", None) == "logging"
+    ffcx = sys.modules.get("ffcx")
+    if ffcx and tuple(map(int, ffcx.__version__.split(".")[:2])) < (0, 10):
+        # Too late to see who asked for that. A user who did has a handler to show them.
+        handlers = logging.getLogger("py.warnings").handlers + logging.root.handlers
+        captured &= not all(isinstance(handler, logging.NullHandler) for handler in handlers)
+    importlib.import_module("dolfinx")
+    if not captured:
+        logging.captureWarnings(False)
 
 
 def _require_real_doubles() -> None:
