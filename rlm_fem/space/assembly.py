@@ -60,7 +60,8 @@ class Assembler:
         return self._vector(self._test * ufl.ds(1, domain=mesh, subdomain_data=tags))
 
     def _dx(self, rule: tuple[Floats, Floats]) -> Any:
-        points, weights = rule
+        # Lists enter the form's signature in full. Arrays enter as NumPy prints them: rounded.
+        points, weights = (part.tolist() for part in rule)
         metadata = {
             "quadrature_rule": "custom",
             "quadrature_points": points,
