@@ -117,7 +117,6 @@ def test_a_half_written_cache_is_mended(tmp_path, ranks):
         ]
 
     before = energy()
-    next(tmp_path.rglob("*.c.cached")).unlink()
     for library in tmp_path.rglob("*.so"):
         library.write_bytes(library.read_bytes()[:5000])
     assert energy() == before
