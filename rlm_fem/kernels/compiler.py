@@ -30,6 +30,8 @@ def load(source: str) -> Any:
     key = hashlib.sha256(repr((source, _FLAGS, _processor())).encode()).hexdigest()[:32]
     library = cache.folder() / f"kernel-{key}.so"
     if not cache.is_whole_library(library):
+        library.parent.mkdir(parents=True, exist_ok=True)
+        # The lock only saves work. Without it, each process compiles a copy and the first is kept.
         with (cache.folder() / "kernel-lock").open("w") as guard:
             cache.lock(guard.fileno(), wait=True)
             if not cache.is_whole_library(library):
@@ -49,7 +51,7 @@ def _declaration(signature: str) -> str:
 
 def _compile(source: str, library: Path) -> None:
     compiler = shlex.split(os.environ.get("CC") or "cc")
-    partial = library.with_suffix(f".{platform.node()}-{os.getpid()}.partial")
+    partial = cache.partial_name(library)
     for tuning in (["-march=native"], []):
         command = [*compiler, *_FLAGS, *tuning, "-DEXPORT=", "-xc", "-", "-o", str(partial), "-lm"]
         try:
@@ -58,7 +60,8 @@ def _compile(source: str, library: Path) -> None:
             complaint = str(error)
             break
         if result.returncode == 0:
-            partial.replace(library)
+            cache.publish(partial, library)
+            partial.unlink()
             return
         complaint = result.stderr[-500:]
     raise InputError(
