@@ -1,6 +1,11 @@
 """Every difference between DOLFINx 0.11 and older versions, down to 0.5.2."""
 
 import logging
+import os
+import shlex
+import shutil
+import sys
+import sysconfig
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,7 +24,7 @@ from rlm_fem.base.errors import InputError
 VERSION = tuple(int(part) for part in dolfinx.__version__.split(".")[:2])
 # Older versions find the vertices that ranks share through the ghost cells of their partitioner.
 CELLS_CAN_STAY = VERSION >= (0, 8)
-HAS_PRISMS = VERSION >= (0, 7)
+HAS_PRISMS = VERSION >= (0, 8)
 _JIT_KEYWORD = "jit_options" if VERSION >= (0, 6) else "jit_params"
 
 
@@ -35,7 +40,7 @@ def create_mesh(
 ) -> Any:
     """A mesh without ghost cells. With `stay`, cells keep their rank if this version allows it."""
     if cell_type == "prism" and not HAS_PRISMS:
-        raise InputError("Prisms need a newer DOLFINx. Use tetrahedra or hexahedra.")
+        raise InputError("Prisms need DOLFINx 0.8 or later. Use tetrahedra or hexahedra.")
     cells, points = np.ascontiguousarray(cells, np.int64), np.ascontiguousarray(points)
     options = {}
     cell_count, point_count = parallel.total(comm, [len(cells), len(points)])
@@ -54,10 +59,12 @@ def create_mesh(
         from basix.ufl import element as ufl_element
 
         spacing = getattr(basix.LagrangeVariant, variant)
-        element = ufl_element(
-            "Lagrange", cell_type, degree, lagrange_variant=spacing, shape=points.shape[1:]
-        )
-    options["e" if VERSION >= (0, 9) else "domain"] = ufl.Mesh(element)
+        shape = {"shape": points.shape[1:]}
+        if VERSION < (0, 8):
+            # Otherwise a surface in space does not match its own function spaces.
+            shape["gdim"] = points.shape[1]
+        element = ufl_element("Lagrange", cell_type, degree, lagrange_variant=spacing, **shape)
+    options["e" if VERSION >= (0, 8) else "domain"] = ufl.Mesh(element)
     mesh = dolfinx.mesh.create_mesh(comm, cells, x=points, **options)
     lifetimes.keep_until_safe(mesh)
     if mesh.topology.index_map(0).size_global > point_count:
@@ -68,13 +75,13 @@ def create_mesh(
 def geometry_element(mesh: Any) -> tuple[int, str]:
     """The degree of the cells' shape, and the spacing of their nodes."""
     element = mesh.ufl_domain().ufl_coordinate_element()
-    if VERSION < (0, 7):
-        return element.degree(), "equispaced"
-    return element.degree, element.lagrange_variant.name if element.degree > 2 else "equispaced"
+    degree = element.degree if VERSION >= (0, 8) else element.degree()
+    spacing = getattr(element, "lagrange_variant", None) if degree > 2 else None
+    return degree, "equispaced" if spacing is None else spacing.name
 
 
 def cell_type(mesh: Any) -> str:
-    return mesh.topology.cell_type.name
+    return mesh.topology.cell_name()
 
 
 def cell_points(mesh: Any) -> Integers:
@@ -96,9 +103,10 @@ def cell_facets(mesh: Any) -> Integers:
 
 
 def function_space(mesh: Any, degree: int) -> Any:
-    if VERSION >= (0, 8):
-        return dolfinx.fem.functionspace(mesh, ("Lagrange", degree))
-    return _compiled(mesh, dolfinx.fem.FunctionSpace, mesh, ("Lagrange", degree))
+    make = dolfinx.fem.functionspace if VERSION >= (0, 7) else dolfinx.fem.FunctionSpace
+    if VERSION >= (0, 9):
+        return make(mesh, ("Lagrange", degree))
+    return _compiled(mesh, make, mesh, ("Lagrange", degree))
 
 
 def form(mesh: Any, ufl_form: Any) -> Any:
@@ -140,21 +148,32 @@ def interpolate(target: Any, source: Any) -> bool:
 
 def _compiled(mesh: Any, make: Any, *arguments: Any) -> Any:
     def compile_into(folder: Path) -> Any:
-        with _quiet_compiler():
+        # FFCx tells expressions apart by their points as NumPy prints them.
+        with _quiet_compiler(), np.printoptions(threshold=sys.maxsize, floatmode="unique"):
             return make(*arguments, **{_JIT_KEYWORD: {"cache_dir": folder, "timeout": 60}})
 
-    return cache.compiled(mesh.comm, compile_into)
+    try:
+        return cache.compiled(mesh.comm, compile_into)
+    except Exception:
+        compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC"))[0]
+        if shutil.which(compiler):
+            raise
+        raise InputError(
+            f"There is no C compiler {compiler!r} on this machine. Install gcc, load its module, "
+            "or name a compiler in CC."
+        ) from None
 
 
 @contextmanager
 def _quiet_compiler() -> Iterator[None]:
-    """Old versions log every compiler command, and warn of every custom quadrature rule."""
-    level = logging.root.manager.disable
+    """Old versions log every compiler command. FFCx keeps the root's handlers if it fails."""
+    level, handlers = logging.root.manager.disable, logging.root.handlers
     logging.disable(max(level, logging.WARNING))
     try:
         yield
     finally:
         logging.disable(level)
+        logging.root.handlers = handlers
 
 
 def _table(links: Any, mesh: Any) -> Integers:
