@@ -171,6 +171,13 @@ def test_a_missing_compiler_is_named(tmp_path, ranks):
     assert result.stderr.count("InputError: There is no C compiler 'no-such-cc'") == 1
 
 
+def test_missing_python_headers_are_named(empty_cache, monkeypatch):
+    monkeypatch.setenv("CC", "false")
+    monkeypatch.setattr("rlm_fem.base.compat.sysconfig.get_path", lambda *_, **__: str(empty_cache))
+    with pytest.raises(rlm.InputError, match=r"Python\.h.*python3-dev"):
+        compile_a_form()
+
+
 @pytest.mark.long
 @pytest.mark.skipif(not shutil.which("clang"), reason="needs clang")
 def test_the_kernels_need_no_openmp_5(tmp_path, energy):

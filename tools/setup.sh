@@ -79,6 +79,10 @@ else
     echo "ROUTE=$route does not apply here. Leave it out, or see docs/install.md." >&2 && exit 1
 fi
 
+# FFCx compiles forms against Python's headers, which Debian packs apart from Python.
+headers=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("include"))')
+[[ -e $headers/Python.h ]] || install_debian_packages "$(basename "$headers")-dev"
+
 cat >>"$venv/bin/activate" <<'SETTINGS'
 
 # Open MPI otherwise refuses more ranks than cores, and containers where the user is root.

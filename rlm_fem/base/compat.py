@@ -155,13 +155,21 @@ def _compiled(mesh: Any, make: Any, *arguments: Any) -> Any:
     try:
         return cache.compiled(mesh.comm, compile_into)
     except Exception:
-        compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC"))[0]
-        if shutil.which(compiler):
-            raise
-        raise InputError(
+        if missing := _missing_tool():
+            raise InputError(missing) from None
+        raise
+
+
+def _missing_tool() -> str | None:
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC"))[0]
+    if not shutil.which(compiler):
+        return (
             f"There is no C compiler {compiler!r} on this machine. Install gcc, load its module, "
             "or name a compiler in CC."
-        ) from None
+        )
+    if not (header := Path(sysconfig.get_path("include"), "Python.h")).exists():
+        return f"Compiling a form needs {header}. Install it, on Debian with python3-dev."
+    return None
 
 
 @contextmanager
