@@ -15,17 +15,15 @@ from rlm_fem.base.errors import NonFiniteError
 from rlm_fem.base.timing import Stopwatch
 from rlm_fem.energy.energy import Energy
 from rlm_fem.formulas.functions import COORDINATES
-from rlm_fem.kernels.vectors import Coefficient, Vectors, of_row
+from rlm_fem.kernels.vectors import Coefficient, Terms, Vectors, of_row
 from rlm_fem.kinetics.kinds import kinetics_of
 from rlm_fem.kinetics.kinetics import Implicit
 from rlm_fem.physics.problem import Problem
 from rlm_fem.solvers import krylov
+from rlm_fem.solvers.equations import Accuracy
 from rlm_fem.solvers.pool import Pool
 from rlm_fem.space.lookout import Lookout, Watched
 from rlm_fem.space.space import Space
-
-#: A sum that is yet to be taken.
-Terms = Sequence[tuple[Coefficient, Floats]]
 
 
 class System:
@@ -42,9 +40,11 @@ class System:
     ) -> None:
         #: The relative residual of a full solve. At 1e-10 the energy laws hold to round-off.
         self.accuracy = min(max(1e-10, (tolerance or 0) / 1000), 1e-7)
+        #: Whether the step control measures each step's error.
+        self.is_adaptive = tolerance is not None
         self.space, self.problem, self.model = space, problem, problem.model
         self._vectors = Vectors(len(problem.modes), space.size)
-        self.combine, self.pair, self.load_of = self._vectors.combine, space.pair, space.load_of
+        self.combine, self.load_of = self._vectors.combine, space.load_of
         self.energy = Energy(space, problem, self._vectors)
         self.pool = Pool(space, problem.modes, solver, petsc_options, fixed_step=tolerance is None)
         self.kinetics = [kinetics_of(space, mode, self.pool) for mode in problem.modes]
@@ -93,16 +93,27 @@ class System:
             return by_family[0]
         return np.repeat(by_family, [len(family.members) for family in self.model.families])
 
+    def pair(self, load: Floats, phi: Floats) -> float:
+        """This rank's share of the load's value on the state."""
+        return self._vectors.dot(self.space.pairing, ((1.0, load),), phi)
+
+    def pair_sum(self, loads: Terms, phi: Floats) -> float:
+        """The same for a sum of loads, in one pass."""
+        return self._vectors.dot(self.space.pairing, loads, phi)
+
     def square(self, phi: Floats, weight: Coefficient = 1.0) -> float:
         """This rank's share of the integral of weight phi^2, over all modes."""
-        if isinstance(weight, np.ndarray):
-            return sum(map(self.square, phi, weight))
-        return weight and weight * self.pair(self.load_of(phi), phi)
+        return self._vectors.dot(self.space.pairing, ((weight, self.load_of(phi)),), phi)
 
-    def root_mean_squares(self, phi: Floats) -> list[float]:
-        """For each field."""
-        squares = self.total(*map(self.square, self.problem.fields_of(phi)))
-        return [math.sqrt(abs(square) / self.space.volume) for square in squares]
+    def root_mean_squares(self, *terms: tuple[float, Floats]) -> list[float]:
+        """Of each field, for a sum of states."""
+        space = self.space
+        if space.lumped and not self.problem.has_modes:
+            rows = range(len(self.kinetics))
+            shares = [self._vectors.dot(space.pairing, of_row(terms, row)) for row in rows]
+        else:
+            shares = list(map(self.square, self.problem.fields_of(self.combine(*terms))))
+        return [math.sqrt(abs(square) / space.volume) for square in self.total(*shares)]
 
     def solve(
         self,
@@ -110,23 +121,37 @@ class System:
         shift: Coefficient,
         load: Terms,
         *,
-        accuracy: float,
+        accuracy: Accuracy,
         drift: Terms = (),
         time: float | None = None,
+        guess: Terms = (),
     ) -> Floats:
         """The d with  d = drift - dt G(load + (theta L + shift) d) + dt source(time).
 
         G is the mobility operator and L = -kappa Laplace. Without a time there is no source
-        and fixed values of mu count as zero, so that d is linear in the load.
+        and fixed values of mu count as zero, so that d is linear in the load. The accuracy is
+        relative to the distance from the guess.
         """
-        combine, changes = self.space.vectors.combine, []
+        space, combine = self.space, self.space.vectors.combine
+        changes = self._vectors.empty() if guess or len(self.kinetics) > 1 else None
         with self.time_in_solves:
             # The sums are taken mode by mode, while that mode is in the cache.
             for row, kinetics in enumerate(self.kinetics):
                 own_shift = shift[row] if isinstance(shift, np.ndarray) else shift
-                sums = combine(*of_row(load, row)), combine(*of_row(drift, row)) if drift else None
-                changes.append(kinetics.solve(implicit, own_shift, *sums, accuracy, time))
-            return self._vectors.stack(changes)
+                loads, drifts, parts = of_row(load, row), of_row(drift, row), []
+                if guess:
+                    start = combine(*of_row(guess, row))
+                    bent = space.laplacian.times(start, implicit.theta * kinetics.kappa)
+                    loads += (1.0, bent), (own_shift, space.load_of(start))
+                    drifts.append((-1.0, start))
+                    parts.append((1.0, start))
+                sums = combine(*loads), combine(*drifts) if drifts else None
+                change = kinetics.solve(implicit, own_shift, *sums, accuracy, time)
+                if changes is None:
+                    return change[None]
+                combine((1.0, change), *parts, out=changes[row])
+        assert changes is not None
+        return changes
 
     def fixed_point(self, start: Floats, response: Callable[[Floats], Floats]) -> Floats:
         """The d with d = start + response(d), for a linear response."""

@@ -3,10 +3,12 @@ import pytest
 
 import rlm_fem as rlm
 from rlm_fem.base.compat import HAS_PRISMS
-from rlm_fem.solvers.equations import Operator
+from rlm_fem.solvers.equations import Accuracy, Operator
 
 from helpers import MODELS, WAVE, model, run, small, values
 from processes import ROOT
+
+EXACT = Accuracy(1e-12, 1e-12)
 
 
 def solvers_of(sim):
@@ -62,10 +64,10 @@ def test_a_shortened_step_outlives_the_factorisation_it_borrowed():
         solvers_of(sim).assembled.solve,
         sim._engine.system.space.numbering.points[0].copy(),
     )
-    before = solve(shortened := Operator(0.7, 1, 0, usual_tau=1), load, None, 1e-12)
+    before = solve(shortened := Operator(0.7, 1, 0, usual_tau=1), load, None, EXACT)
     for tau in range(2, 8):
-        solve(Operator(tau, 1, 0, tau), load, None, 1e-12)
-    assert np.array_equal(solve(shortened, load, None, 1e-12), before)
+        solve(Operator(tau, 1, 0, tau), load, None, EXACT)
+    assert np.array_equal(solve(shortened, load, None, EXACT), before)
 
 
 def test_adaptive_steps_keep_few_factorisations():

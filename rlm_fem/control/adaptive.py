@@ -117,7 +117,7 @@ class AdaptiveSteps:
         """It changes the fastest field by about the tolerance."""
         now = landing.just_after(state.time)
         speed = system.speed(state._replace(energy_time=now).mu_load(system), now)
-        if not (pace := self._in_tolerances(system, state, speed)):
+        if not (pace := self._in_tolerances(system, state, (1, speed))):
             return state.time if at_rest is None else at_rest
         return max(_AIM / pace, _FEWEST_ULPS * math.ulp(state.time))
 
@@ -148,17 +148,13 @@ class AdaptiveSteps:
 
     def _error(self, system: System, scheme: Scheme, old: State, new: State) -> tuple[float, int]:
         """The distance from an extrapolation as a share of what is allowed, and its order."""
-        order = min(scheme.stencils.order, (old.dt > 0) + (old.older_dt > 0))
-        terms = [(1.0, new.change)]
-        if order:
-            bend = new.dt * (new.dt + old.dt) / (old.dt + old.older_dt) if order == 2 else 0.0
-            terms.append((-(new.dt + bend) / old.dt, old.change))
-            terms.append((bend and bend / old.older_dt, old.older_change))
-        return self._in_tolerances(system, new, system.combine(*terms)), order
+        order, extrapolated = old.extrapolated_change(new.dt, scheme.stencils.order)
+        distance = [(1.0, new.change), *((-weight, change) for weight, change in extrapolated)]
+        return self._in_tolerances(system, new, *distance), order
 
-    def _in_tolerances(self, system: System, state: State, change: Floats) -> float:
+    def _in_tolerances(self, system: System, state: State, *change: tuple[float, Floats]) -> float:
         """The worst field's, each against its own range."""
-        sizes = system.root_mean_squares(change)
+        sizes = system.root_mean_squares(*change)
         return max(map(operator.truediv, sizes, self._allowed_errors(system, state)))
 
     def _allowed_errors(self, system: System, state: State) -> list[float]:

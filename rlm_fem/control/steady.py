@@ -18,7 +18,7 @@ class SteadyTest:
 
     def passes(self, state: State) -> bool:
         """Collective."""
-        rate = max(self._system.root_mean_squares(state.change)) / state.dt
+        rate = max(self._system.root_mean_squares((1, state.change))) / state.dt
         if rate >= self._limit or rate > 1.001 * self._rate:
             self._since, self._rate = state.time, rate if rate < self._limit else -1.0
             return False

@@ -9,6 +9,7 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
+import _cffi_backend
 import cffi
 
 from rlm_fem.base import cache
@@ -17,7 +18,8 @@ from rlm_fem.base.errors import InputError
 _FLAGS = ["-O3", "-shared", "-fPIC", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
 
 #: Hands an array to a kernel. It must be contiguous and of the type that the kernel expects.
-pointer = cffi.FFI().from_buffer
+pointer = _cffi_backend.FFI().from_buffer
+NOTHING = cffi.FFI().NULL
 
 
 def source_text(name: str) -> str:
@@ -43,9 +45,9 @@ def load(source: str) -> Any:
 
 
 def _declaration(signature: str) -> str:
-    """Every pointer becomes void *, which takes an array without a cast."""
+    """Every pointer becomes void *, which takes an array without a cast. `[]` takes a list."""
     head, _, parameters = signature.strip().removesuffix(")").partition("(")
-    kinds = ("void *" if "*" in parameter else parameter for parameter in parameters.split(","))
+    kinds = ("void *" if "*" in p and "[" not in p else p for p in parameters.split(","))
     return f"{head}({', '.join(kinds)});"
 
 

@@ -1,25 +1,43 @@
-/* Products with L = K / weights, and polynomials in L.
+/* Products with L = K / weights, and polynomials in L, in the precision `real` that is defined
+   above this text.
 
-   (L x)_i is a sum of value * (x_j - x_i), so constants give exactly zero. Consecutive rows with
-   the same offsets j - i and the same values are stored once, as a run. A uniform grid becomes a
-   few long runs, which vectorise; an unstructured mesh becomes runs of one row, which is CSR. */
+   (L x)_i is a sum of value * (x_j - x_i), so constants give exactly zero. On a grid, consecutive
+   rows with the same offsets j - i and the same values are stored once, as a run. On other meshes
+   LANES rows at a time are padded to one length and interleaved, as a slice. Both vectorise. */
 
 #include <math.h>
 #include <sched.h>
 #include <stdint.h>
+#include <string.h>
+#ifdef __SSE__
+#include <xmmintrin.h>
+#endif
+
+enum { LANES = 8 };
+
+/* Its offsets count from its first row. In a banded one, all rows share theirs. */
+typedef struct {
+    int32_t first_offset, first_value, width, is_banded;
+} Slice;
 
 /* laplacian.py fills this, slot by slot. */
 typedef struct {
+    /* With no runs there are slices. */
     intptr_t rows, runs, links, sends, requests;
     /* The largest |j - i|, and a stretch of rows that have nothing to do with other ranks. */
     intptr_t reach, inner_start, inner_stop;
-    const int32_t *first_row, *first_entry, *offset;
-    const double *value;
+    const int32_t *first_row;
+    union {
+        const int32_t *first_entry;
+        const Slice *slice;
+    };
+    const int32_t *offset;
+    const real *value;
     /* Links join a row to a node of another rank. */
     const int32_t *link_row, *link_ghost;
-    const double *link_value, *ghosts;
+    const real *link_value, *ghosts;
     const int32_t *send_row;
-    double *outbox;
+    real *outbox;
     /* Persistent MPI requests, with MPI_Start and MPI_Test. No header of any MPI is needed. */
     void **request;
     int (*start)(void *);
@@ -59,23 +77,23 @@ EXPORT long pack(long rows, const int64_t *row_start, const int32_t *column, con
 
 /* y = a L x + b x + c u + d v, where y may be v. */
 typedef struct {
-    double a, b, c, d;
-    const double *x, *u, *v;
-    double *y;
+    real a, b, c, d;
+    const real *x, *u, *v;
+    real *y;
 } Product;
 
 /* Inlined with a constant count, so that the loop over entries unrolls and the rows vectorise. */
 static inline __attribute__((always_inline)) void
 long_run(Product p, long start, long stop, const int count, const int32_t *offset,
-         const double *value)
+         const real *value)
 {
-    const double *neighbour[count + 1];
-    double factor[count + 1];
+    const real *neighbour[count + 1];
+    real factor[count + 1];
     for (int k = 0; k < count; k++)
         neighbour[k] = p.x + offset[k], factor[k] = p.a * value[k];
 #pragma omp simd
     for (long i = start; i < stop; i++) {
-        double own = p.x[i], sum = p.b * own + p.c * p.u[i] + p.d * p.v[i];
+        real own = p.x[i], sum = p.b * own + p.c * p.u[i] + p.d * p.v[i];
 #pragma GCC unroll 8
         for (int k = 0; k < count; k++)
             sum += factor[k] * (neighbour[k][i] - own);
@@ -86,8 +104,45 @@ long_run(Product p, long start, long stop, const int count, const int32_t *offse
 static inline long least(long a, long b) { return a < b ? a : b; }
 static inline long most(long a, long b) { return a > b ? a : b; }
 
+typedef real Lanes __attribute__((vector_size(LANES * sizeof(real))));
+
+static inline __attribute__((always_inline)) void
+slice(const Laplacian *L, Product p, long first, const int lanes)
+{
+    const Slice *s = L->slice + first / LANES;
+    const int32_t *j = L->offset + s->first_offset;
+    const real *x = p.x + first, *values = L->value + s->first_value;
+    Lanes own = {0}, sum = {0}, value, other;
+    memcpy(&own, x, lanes * sizeof(real));
+    if (s->is_banded)
+        for (int k = 0; k < s->width; k++) {
+            memcpy(&other, x + j[k], sizeof other);
+            memcpy(&value, values + k * LANES, sizeof value);
+            sum += value * (other - own);
+        }
+    else
+        for (int k = 0; k < s->width; k++, j += LANES) {
+            /* Spelt out, since compilers would use gather instructions, which are slower. */
+            other = (Lanes){x[j[0]], x[j[1]], x[j[2]], x[j[3]], x[j[4]], x[j[5]], x[j[6]], x[j[7]]};
+            memcpy(&value, values + k * LANES, sizeof value);
+            sum += value * (other - own);
+        }
+    Lanes u = {0}, v = {0};
+    memcpy(&u, p.u + first, lanes * sizeof(real));
+    memcpy(&v, p.v + first, lanes * sizeof(real));
+    sum = p.a * sum + p.b * own + p.c * u + p.d * v;
+    memcpy(p.y + first, &sum, lanes * sizeof(real));
+}
+
 static void local_part(const Laplacian *L, Product p, long from, long to)
 {
+    if (L->runs == 0) {
+        for (; from + LANES <= to; from += LANES)
+            slice(L, p, from, LANES);
+        if (from < to)
+            slice(L, p, from, to - from);
+        return;
+    }
     long run = 0;
     for (long past = L->runs; past - run > 1;) {
         long middle = (run + past) / 2;
@@ -97,14 +152,14 @@ static void local_part(const Laplacian *L, Product p, long from, long to)
         long start = most(L->first_row[run], from), stop = least(L->first_row[run + 1], to);
         int count = L->first_entry[run + 1] - L->first_entry[run];
         const int32_t *offset = L->offset + L->first_entry[run];
-        const double *value = L->value + L->first_entry[run];
+        const real *value = L->value + L->first_entry[run];
 #define UNROLLED(count) case count: long_run(p, start, stop, count, offset, value); continue
         if (stop - start >= 4)
             switch (count) {
                 UNROLLED(2); UNROLLED(3); UNROLLED(4); UNROLLED(5); UNROLLED(6); UNROLLED(8);
             }
         for (long i = start; i < stop; i++) {
-            double own = p.x[i], sum = 0;
+            real own = p.x[i], sum = 0;
             /* Too few entries a row for vector instructions to pay. */
 #pragma omp simd safelen(1)
             for (int k = 0; k < count; k++)
@@ -137,8 +192,7 @@ static void product(const Laplacian *L, Product p, long done_from, long done_to)
 }
 
 /* y = a L x + c u */
-EXPORT void apply(const Laplacian *L, double a, const double *x, double c, const double *u,
-                  double *y)
+EXPORT void apply(const Laplacian *L, double a, const real *x, double c, const real *u, real *y)
 {
     product(L, (Product){a, 0, c, 0, x, u, u, y}, 0, 0);
 }
@@ -163,16 +217,17 @@ static void chain(const Laplacian *L, const Product *p, long count)
 
 /* y = sum of series[k] T_k(2 L / top - 1) r for k up to degree >= 1, by Clenshaw's recurrence. */
 EXPORT void chebyshev(const Laplacian *L, double top, long degree, const double *series,
-                      const double *r, double *spare, double *y)
+                      const real *r, real *spare, real *y)
 {
     long room = least(ROWS_IN_CACHE, (L->inner_stop - L->inner_start) / 3) / most(L->reach, 1);
-    long longest = L->rows < ROWS_IN_CACHE / 4 ? 1 : least(room, LONGEST_CHAIN), count = 0;
+    int fits = L->rows * sizeof(real) < 2 * ROWS_IN_CACHE;
+    long longest = fits || L->runs == 0 ? 1 : least(room, LONGEST_CHAIN), count = 0;
     Product waiting[LONGEST_CHAIN];
     /* Term k lands in slot k % 2, over term k + 2. The highest term is a multiple of r. */
-    double *slot[2] = {y, spare};
+    real *slot[2] = {y, spare};
     for (long k = degree - 1; k >= 0; k--) {
         double twice = k > 0 ? 2 : 1, a = twice * 2 / top, last = series[degree];
-        double *out = slot[k % 2], *next = slot[(k + 1) % 2];
+        real *out = slot[k % 2], *next = slot[(k + 1) % 2];
         Product p = {a, -twice, series[k], -1, next, r, out, out};
         if (k == degree - 1)
             p = (Product){a * last, -twice * last, series[k], 0, r, r, r, out};
@@ -186,4 +241,24 @@ EXPORT void chebyshev(const Laplacian *L, double top, long degree, const double 
         if (count == longest || k == 0)
             chain(L, waiting, count), count = 0;
     }
+}
+
+/* The same for r and y in double precision, counted in a unit of about r's size. `work` has
+   three rows, a stride apart. */
+EXPORT void rounded_chebyshev(const Laplacian *L, double top, long degree, const double *series,
+                              const double *r, double unit, real *work, long stride, double *y)
+{
+#ifdef __SSE__
+    /* Numbers too small for the precision would take a hundred times as long. */
+    unsigned mode = _mm_getcsr();
+    _mm_setcsr(mode | _MM_FLUSH_ZERO_ON);
+#endif
+    for (long i = 0; i < L->rows; i++)
+        work[i] = r[i] * (1 / unit);
+    chebyshev(L, top, degree, series, work, work + stride, work + 2 * stride);
+#ifdef __SSE__
+    _mm_setcsr(mode);
+#endif
+    for (long i = 0; i < L->rows; i++)
+        y[i] = work[2 * stride + i] * unit;
 }

@@ -2,6 +2,7 @@
 
 import ctypes
 import weakref
+from functools import cached_property
 from typing import Any
 
 from mpi4py import MPI
@@ -10,11 +11,13 @@ import numpy as np
 
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats, Integers
-from rlm_fem.kernels import compiler
+from rlm_fem.kernels import compiler, slices
 from rlm_fem.kernels.compiler import pointer
 from rlm_fem.kernels.vectors import Vectors
 
 _HALO_TAG = 4711
+#: Shorter runs than this, on average, are slower than slices.
+_SHORTEST_RUN = 8
 
 
 class Laplacian:
@@ -23,49 +26,34 @@ class Laplacian:
     def __init__(
         self, comm: parallel.Comm, stiffness: Any, row_scale: Floats, vectors: Vectors
     ) -> None:
-        with parallel.failing_together(comm):
-            self._kernels = compiler.load(compiler.source_text("laplacian.c"))
-        self._vectors = vectors
+        self._comm, self._vectors = comm, vectors
+        self._kernels = _kernels_in(comm, "double")
         #: How many products this operator has made.
         self.products = 0
         row_start, columns, entries = stiffness.getValuesCSR()
         row_start = row_start.astype(np.int64)
         first, last = stiffness.getOwnershipRange()
-        rows = last - first
+        self._rows = rows = last - first
 
         (links,) = np.nonzero((columns < first) | (columns >= last))
         link_rows = np.searchsorted(row_start, links, side="right") - 1
         ghosts, link_ghosts = np.unique(columns[links], return_inverse=True)
-        halo = _Halo(comm, ghosts, np.array(comm.allgather(first)))
+        self._neighbours = ghosts, np.array(comm.allgather(first))
+        self._links: tuple[Any, ...] = link_rows, link_ghosts, entries[links] * row_scale[link_rows]
         columns = (columns - first).astype(np.int32, copy=False)
         columns[links] = -1
-        runs = self._pack(rows, row_start, columns, entries, row_scale)
-
-        arrays: list[Any] = [
-            *runs,
-            link_rows.astype(np.int32),
-            link_ghosts.astype(np.int32),
-            entries[links] * row_scale[link_rows],
-            halo.inbox,
-            halo.send_rows,
-            halo.outbox,
-            halo.request_addresses,
-        ]
-        sizes = [rows, len(runs[0]) - 1, len(links), len(halo.outbox), len(halo.requests)]
-        ends = np.unique(np.concatenate([[-1, rows], link_rows, halo.send_rows]))
-        widest = np.argmax(np.diff(ends))
-        sizes += [int(np.abs(runs[2]).max(initial=0)), int(ends[widest]) + 1, int(ends[widest + 1])]
-        slots = [*sizes, *(array.ctypes.data for array in arrays), *halo.functions]
-        self._handle = pointer(np.array(slots, dtype=np.uintp))
-        self._keep_alive = arrays, halo
+        self._local: list[Any] = self._pack(row_start, columns, entries, row_scale)
+        is_sliced = len(self._local[0]) * _SHORTEST_RUN > rows > 100
+        if is_sliced:
+            self._local = [self._local[0][:0], *slices.of_runs(*self._local)]
+        self._handle, self._keep_alive = self._structure(np.float64, 1.0)
 
         sums = np.add.reduceat(np.abs(entries, out=entries), row_start[:-1]) if rows else row_scale
         bound = (sums * row_scale).max(initial=0.0)
-        stored, run_count = parallel.total(comm, [len(runs[2]) + len(links), len(runs[0]) - 1])
         #: Gershgorin's bound on the eigenvalues, a little widened against round-off.
         self.top = parallel.largest(comm, [bound])[0] * (1 + 1e-9)
-        #: How much is stored, over all ranks. It sets the cost of a product.
-        self.stored_entries, self.stored_runs = stored, run_count
+        #: How many entries lie in slices that are not banded, over all ranks. They cost the most.
+        (self.scattered_entries,) = parallel.total(comm, [is_sliced * len(self._local[2])])
 
     def times(
         self, x: Floats, factor: float = 1.0, plus: Floats | None = None, out: Floats | None = None
@@ -78,34 +66,84 @@ class Laplacian:
         self.products += 1
         return result
 
-    def series_times(self, series: Floats, x: Floats) -> Floats:
-        """A Chebyshev series on [0, top], of L, times x. Collective."""
-        if len(series) == 1:
-            return np.multiply(x, series[0], out=self._vectors.empty())
-        result, spare = self._vectors.empty(), self._vectors.empty()
-        self._kernels.chebyshev(
-            self._handle, self.top, len(series) - 1, *map(pointer, (series, x, spare, result))
-        )
-        self.products += len(series) - 1
+    def series_times(self, series: Floats, top: float, x: Floats, rounded: bool = False) -> Floats:
+        """A Chebyshev series on [0, top], of L, times x. Collective.
+
+        If `rounded`, it is taken in single precision, which costs one reduction.
+        """
+        degree, result = len(series) - 1, self._vectors.empty()
+        self.products += degree
+        if degree == 0:
+            return np.multiply(x, series[0], out=result)
+        if rounded:
+            unit = parallel.largest(self._comm, [self._vectors.largest(x)])[0] or 1.0
+            kernels, handle, work, _ = self._in_single_precision
+            arguments = pointer(series), pointer(x), unit, pointer(work), work.shape[1]
+            kernels.rounded_chebyshev(handle, top / self.top, degree, *arguments, pointer(result))
+        else:
+            arrays = series, x, self._vectors.empty(), result
+            self._kernels.chebyshev(self._handle, top, degree, *map(pointer, arrays))
         return result
 
-    def _pack(self, rows: int, *matrix: Any) -> list[Any]:
-        first_row, first_entry = np.empty((2, rows + 1), dtype=np.int32)
+    @cached_property
+    def _in_single_precision(self) -> tuple[Any, Any, Any, Any]:
+        """Scaled to eigenvalues below 1, whatever the mesh's units."""
+        handle, keep_alive = self._structure(np.float32, 1 / self.top)
+        work = np.empty((3, self._rows // 16 * 16 + 16), dtype=np.float32)
+        return _kernels_in(self._comm, "float"), handle, work, keep_alive
+
+    def _structure(self, precision: type, scale: float) -> tuple[Any, Any]:
+        """laplacian.c's struct, and the objects that it points into."""
+        halo = _Halo(self._comm, *self._neighbours, precision)
+        (*layout, values), (link_rows, link_ghosts, link_values) = self._local, self._links
+        arrays: list[Any] = [
+            *layout,
+            values
+            if scale == 1 and precision is np.float64
+            else (values * scale).astype(precision),
+            link_rows.astype(np.int32),
+            link_ghosts.astype(np.int32),
+            (link_values * scale).astype(precision),
+            halo.inbox,
+            halo.send_rows,
+            halo.outbox,
+            halo.request_addresses,
+        ]
+        runs = max(len(layout[0]) - 1, 0)
+        sizes = [self._rows, runs, len(link_rows), len(halo.outbox), len(halo.requests)]
+        ends = np.unique(np.concatenate([[-1, self._rows], link_rows, halo.send_rows]))
+        widest = np.argmax(np.diff(ends))
+        reach = int(np.abs(layout[2]).max(initial=0))
+        sizes += [reach, int(ends[widest]) + 1, int(ends[widest + 1])]
+        slots = [*sizes, *(array.ctypes.data for array in arrays), *halo.functions]
+        return pointer(np.array(slots, dtype=np.uintp)), (arrays, halo)
+
+    def _pack(self, *matrix: Any) -> list[Any]:
+        first_row, first_entry = np.empty((2, self._rows + 1), dtype=np.int32)
         offsets, values = np.empty(len(matrix[1]), dtype=np.int32), np.empty(len(matrix[1]))
         packed: tuple[Any, ...] = (first_row, first_entry, offsets, values)
-        runs = self._kernels.pack(rows, *map(pointer, (*matrix, *packed)))
+        runs = self._kernels.pack(self._rows, *map(pointer, (*matrix, *packed)))
         lengths = (runs + 1, runs + 1, first_entry[runs], first_entry[runs])
         return [array[:length].copy() for array, length in zip(packed, lengths, strict=True)]
+
+
+def _kernels_in(comm: parallel.Comm, precision: str) -> Any:
+    with parallel.failing_together(comm):
+        return compiler.load(f"typedef {precision} real;\n" + compiler.source_text("laplacian.c"))
 
 
 class _Halo:
     """Persistent requests that fill `inbox` with the values of the given global nodes."""
 
-    def __init__(self, comm: parallel.Comm, ghosts: Integers, first_rows: Integers) -> None:
+    def __init__(
+        self, comm: parallel.Comm, ghosts: Integers, first_rows: Integers, precision: Any
+    ) -> None:
         cuts = np.searchsorted(ghosts, first_rows[1:])
         wanted_from_here = comm.alltoall(np.split(ghosts, cuts))
         self.send_rows = (np.concatenate(wanted_from_here) - first_rows[comm.rank]).astype(np.int32)
-        self.inbox, self.outbox = np.zeros(len(ghosts)), np.zeros(len(self.send_rows))
+        self.inbox, self.outbox = (
+            np.zeros(len(rows), precision) for rows in (ghosts, self.send_rows)
+        )
         incoming = np.split(self.inbox, cuts)
         outgoing = np.split(self.outbox, np.cumsum([len(part) for part in wanted_from_here])[:-1])
         self.requests = [

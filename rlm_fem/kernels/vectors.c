@@ -1,31 +1,57 @@
-/* Linear combinations and weighted dot products, each in one pass over memory. */
+/* Linear combinations of vectors, stored or summed, each in one pass over memory. */
+
+#define INLINE static inline __attribute__((always_inline))
 
 /* Sums are taken in blocks, so that round-off does not grow with the length. */
-enum { BLOCK = 512 };
+enum { BLOCK = 512, MOST_TERMS = 6 };
+enum Use { STORE, PAIR, SQUARE };
 
-EXPORT void combine(long n, double *out, int terms, double a, const double *x, double b,
-                    const double *y, double c, const double *z, double d, const double *w)
+/* Inlined with a constant count and use, so that the terms unroll and the entries vectorise. */
+INLINE double block(const int count, const enum Use use, long n, const double c[], void *x[],
+                    long at, const double *weights, double *y)
 {
-#define EACH(value) _Pragma("omp simd") for (long i = 0; i < n; i++) out[i] = value; break
-    switch (terms) {
-    case 1: EACH(a * x[i]);
-    case 2: EACH(a * x[i] + b * y[i]);
-    case 3: EACH(a * x[i] + b * y[i] + c * z[i]);
-    default: EACH(a * x[i] + b * y[i] + c * z[i] + d * w[i]);
+    const double *term[MOST_TERMS];
+    double factor[MOST_TERMS], part = 0;
+    for (int k = 0; k < count; k++)
+        term[k] = (const double *)x[k] + at, factor[k] = c[k];
+#pragma omp simd reduction(+ : part)
+    for (long i = 0; i < n; i++) {
+        double sum = factor[0] * term[0][i];
+#pragma GCC unroll 6
+        for (int k = 1; k < count; k++)
+            sum += factor[k] * term[k][i];
+        if (use == STORE)
+            y[i] = sum;
+        else
+            part += weights[i] * sum * (use == PAIR ? y[at + i] : sum);
     }
+    return part;
 }
 
-EXPORT double dot(long rows, long n, const double *weights, const double *x, const double *y)
+INLINE double any_count(int count, const enum Use use, long n, const double c[], void *x[],
+                        long at, const double *weights, double *y)
+{
+#define CASE(count) case count: return block(count, use, n, c, x, at, weights, y)
+    switch (count) { CASE(1); CASE(2); CASE(3); CASE(4); CASE(5); }
+    return block(MOST_TERMS, use, n, c, x, at, weights, y);
+}
+
+/* out = the sum of c[k] x[k] */
+EXPORT void combine(long n, int count, const double c[], void *x[], double *out)
+{
+    any_count(count, STORE, n, c, x, 0, 0, out);
+}
+
+/* Over all rows, the weighted sum of that combination times y, or without y times itself. */
+EXPORT double pair(long rows, long n, int count, const double c[], void *x[],
+                   const double *weights, double *y)
 {
     double total = 0;
-    for (long row = 0; row < rows; row++, x += n, y += n)
-        for (long start = 0; start < n; start += BLOCK) {
-            long stop = start + BLOCK < n ? start + BLOCK : n;
-            double part = 0;
-#pragma omp simd reduction(+ : part)
-            for (long i = start; i < stop; i++)
-                part += weights[i] * x[i] * y[i];
-            total += part;
+    for (long row = 0; row < rows; row++)
+        for (long i = 0; i < n; i += BLOCK) {
+            long m = n - i < BLOCK ? n - i : BLOCK, at = row * n + i;
+            total += y ? any_count(count, PAIR, m, c, x, at, weights + i, y)
+                       : any_count(count, SQUARE, m, c, x, at, weights + i, 0);
         }
     return total;
 }
@@ -42,4 +68,13 @@ EXPORT double weigh(long n, const double *weights, const double *x)
         total += part;
     }
     return total;
+}
+
+EXPORT double largest(long n, const double *x)
+{
+    double most = 0;
+#pragma omp simd reduction(max : most)
+    for (long i = 0; i < n; i++)
+        most = __builtin_fabs(x[i]) > most ? __builtin_fabs(x[i]) : most;
+    return most;
 }

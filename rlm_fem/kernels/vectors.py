@@ -1,20 +1,23 @@
 """Arithmetic on a rank's own entries. Nothing here is collective."""
 
 import math
-import weakref
+import sys
 from collections.abc import Sequence
 
 import numpy as np
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.kernels import compiler
-from rlm_fem.kernels.compiler import pointer
+from rlm_fem.kernels.compiler import NOTHING, pointer
 
 #: One number, or an array with one for each row.
 Coefficient = float | Floats
+#: A sum of coefficient times vector that is yet to be taken.
+Terms = Sequence[tuple[Coefficient, Floats]]
 
-_TERMS_A_PASS = 4
-_SMALLEST_REUSED = 100_000
+_TERMS_A_PASS = 6
+_SMALLEST_REUSED = 10_000
+_ALIGNMENT = 64
 
 
 class Vectors:
@@ -22,53 +25,82 @@ class Vectors:
 
     def __init__(self, *shape: int) -> None:
         self._shape, self._size = shape, math.prod(shape)
-        self._unused: list[memoryview] = []
-        self._kernels = compiler.load(compiler.source_text("vectors.c"))
+        self._memory: list[tuple[Floats, int]] = []
+        kernels = compiler.load(compiler.source_text("vectors.c"))
+        self._combine, self._pair, self._weigh = kernels.combine, kernels.pair, kernels.weigh
+        self._largest = kernels.largest
 
     def empty(self) -> Floats:
         """Large vectors reuse memory, because the system clears every page that it hands out."""
         if self._size < _SMALLEST_REUSED:
             return np.empty(self._shape)
-        memory = self._unused.pop() if self._unused else np.empty(self._size).data
-        vector = np.frombuffer(memory)
-        weakref.finalize(vector, self._unused.append, memory).atexit = False
-        return vector.reshape(self._shape)
+        for memory, start in self._memory:
+            # The list, the loop and the call hold it, and so does each array that views it.
+            if sys.getrefcount(memory) <= 3:
+                return np.ndarray(self._shape, np.float64, memory, start)
+        memory = np.empty(self._size + _ALIGNMENT // 8)
+        self._memory.append((memory, start := -memory.ctypes.data % _ALIGNMENT))
+        return np.ndarray(self._shape, np.float64, memory, start)
 
-    def stack(self, rows: Sequence[Floats]) -> Floats:
-        return rows[0][None] if len(rows) == 1 else np.stack(rows, out=self.empty())
-
-    def combine(self, *terms: tuple[Coefficient, Floats]) -> Floats:
+    def combine(self, *terms: tuple[Coefficient, Floats], out: Floats | None = None) -> Floats:
         """The sum of coefficient times vector. Terms with a zero coefficient cost nothing."""
-        if np.ndarray in [type(coefficient) for coefficient, _ in terms]:
-            result = self.empty()
-            for row, out in enumerate(result):
-                self._combine(of_row(terms, row), out)
-            return result
-        used = [term for term in terms if term[0]]
-        if len(used) == 1 and used[0][0] == 1:
-            return used[0][1]
-        return self._combine(used or terms[:1], self.empty())
-
-    def dot(self, weights: Floats, first: Floats, second: Floats) -> float:
-        """Over all rows, with the same weights in each."""
-        rows = len(first) if first.ndim > 1 else 1
-        return self._kernels.dot(rows, len(weights), *map(pointer, (weights, first, second)))
-
-    def weigh(self, weights: Floats, values: Floats) -> float:
-        return self._kernels.weigh(len(weights), pointer(weights), pointer(values))
-
-    def _combine(self, terms: Sequence[tuple[Coefficient, Floats]], out: Floats) -> Floats:
-        if len(terms) > _TERMS_A_PASS:
-            self._combine(terms[:_TERMS_A_PASS], out)
-            return self._combine([(1.0, out), *terms[_TERMS_A_PASS:]], out)
-        target = pointer(out)
-        arguments: list[object] = []
-        for coefficient, vector in terms:
-            arguments += coefficient, pointer(vector)
-        arguments += (0.0, target) * (_TERMS_A_PASS - len(terms))
-        self._kernels.combine(out.size, target, len(terms), *arguments)
+        factors, vectors = [], []
+        for factor, vector in terms:
+            if isinstance(factor, np.ndarray):
+                out = self.empty() if out is None else out
+                for row, result in enumerate(out):
+                    self.combine(*of_row(terms, row), out=result)
+                return out
+            if factor:
+                factors.append(factor)
+                vectors.append(vector)
+        if out is None:
+            if factors == [1]:
+                return vectors[0]
+            out = self.empty()
+        if not factors:
+            out.fill(0.0)
+            return out
+        if len(factors) > _TERMS_A_PASS:
+            first = self.combine(*terms[:_TERMS_A_PASS], out=out)
+            return self.combine((1.0, first), *terms[_TERMS_A_PASS:], out=out)
+        self._combine(out.size, len(factors), factors, [*map(pointer, vectors)], pointer(out))
         return out
 
+    def dot(self, weights: Floats, terms: Terms, other: Floats | None = None) -> float:
+        """The weighted sum over all rows of a few terms times `other`, or else times themselves."""
+        factors, vectors = [], []
+        for factor, vector in terms:
+            if isinstance(factor, np.ndarray):
+                return sum(
+                    self.dot(weights, of_row(terms, row), None if other is None else other[row])
+                    for row in range(len(factor))
+                )
+            if factor:
+                factors.append(factor)
+                vectors.append(pointer(vector))
+        if not factors:
+            return 0.0
+        assert len(factors) <= _TERMS_A_PASS
+        rows, last = (
+            len(vector) if vector.ndim > 1 else 1,
+            NOTHING if other is None else pointer(other),
+        )
+        return self._pair(
+            rows, len(weights), len(factors), factors, vectors, pointer(weights), last
+        )
 
-def of_row(terms: Sequence[tuple[Coefficient, Floats]], row: int) -> list[tuple[float, Floats]]:
+    def weigh(self, weights: Floats, values: Floats) -> float:
+        return self._weigh(len(weights), pointer(weights), pointer(values))
+
+    def largest(self, values: Floats) -> float:
+        """In size."""
+        return self._largest(values.size, pointer(values))
+
+
+def of_row(terms: Terms, row: int) -> list[tuple[float, Floats]]:
     return [(c[row] if isinstance(c, np.ndarray) else c, vector[row]) for c, vector in terms]
+
+
+def scaled(factor: float, terms: Terms) -> Terms:
+    return [(factor * coefficient, vector) for coefficient, vector in terms]

@@ -7,7 +7,7 @@ from rlm_fem.kinetics.chemical import ChemicalPotential
 from rlm_fem.kinetics.kinetics import Kinetics
 from rlm_fem.physics.family import Mode
 from rlm_fem.solvers.choice import Solvers
-from rlm_fem.solvers.equations import Operator
+from rlm_fem.solvers.equations import Accuracy, Operator
 from rlm_fem.solvers.pool import Pool
 from rlm_fem.space.space import Space
 
@@ -63,15 +63,16 @@ class Diffusion(Kinetics):
         return self.fixed_mu.values
 
     def _solve(
-        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float, fed: bool
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy, fed: bool
     ) -> Floats:
-        space, solver = self._space, self.solvers.choose(operator)
+        space, solver = self._space, self.solvers.choose(operator, accuracy)
         if self.fixed_mu.active:
             if fed:
                 drift = space.laplacian.times(self.fixed_mu.values, -operator.tau, drift)
                 load = load - space.load_of(self.fixed_mu.values)
             return solver.solve(operator, load, drift, accuracy)
         change = solver.solve(operator, load, drift, accuracy)
-        if solver.keeps_mass and not self.driven:
+        # A rough response is about to be multiplied by next to nothing.
+        if solver.keeps_mass and not (self.driven or (fed and accuracy.is_rough)):
             return change
         return self._topped_up(change, drift, self._free)

@@ -11,7 +11,7 @@ from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
 from rlm_fem.kinetics.source import Source
 from rlm_fem.physics.family import Mode
-from rlm_fem.solvers.equations import Operator
+from rlm_fem.solvers.equations import Accuracy, Operator
 from rlm_fem.space.constraints import Constraint
 from rlm_fem.space.space import Space
 
@@ -37,7 +37,7 @@ class Kinetics(ABC):
         self._free = 1.0 * ~self.fixed.mask
         if self.fixed.active and not self._total(self._free.sum()):
             raise InputError(f"{mode.family.label('fixed')} holds every node. Use a finer mesh.")
-        self._source = mode.source and Source(space, mode.source)
+        self._source = Source(space, mode.source) if mode.source else None
         #: Whether a source or a boundary can feed energy in.
         self.driven = self._source is not None or self.fixed_mu.active
 
@@ -59,7 +59,7 @@ class Kinetics(ABC):
 
     @abstractmethod
     def _solve(
-        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float, fed: bool
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy, fed: bool
     ) -> Floats:
         """`drift` is a load here. Unless `fed`, fixed values of mu count as zero."""
 
@@ -69,7 +69,7 @@ class Kinetics(ABC):
         shift: float,
         load: Floats,
         drift: Floats | None,
-        accuracy: float,
+        accuracy: Accuracy,
         time: float | None,
     ) -> Floats:
         """The change. Without a time there is no source or reservoir, so it is linear."""

@@ -8,7 +8,7 @@ from rlm_fem.kinetics.chemical import ChemicalPotential
 from rlm_fem.kinetics.diffusion import Diffusion
 from rlm_fem.physics.family import Mode
 from rlm_fem.solvers.choice import Solvers
-from rlm_fem.solvers.equations import Operator
+from rlm_fem.solvers.equations import Accuracy, Operator
 from rlm_fem.solvers.pool import Pool
 from rlm_fem.space.constraints import Constraint
 from rlm_fem.space.space import Space
@@ -37,7 +37,7 @@ class PlainDiffusion(Diffusion):
         return mu * self._open.mask
 
     def _solve(
-        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float, fed: bool
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy, fed: bool
     ) -> Floats:
         """With mu = known + shift d, the stabiliser is the diffusivity of the implicit part."""
         space, known, shift = self._space, self._mu(load), operator.shift
@@ -50,7 +50,7 @@ class PlainDiffusion(Diffusion):
             known = known + shift * jump
             drift = (0 if drift is None else drift) - space.load_of(jump)
         heat = operator._replace(kappa=shift, shift=0.0)
-        change = self.solvers.choose(heat).solve(
+        change = self.solvers.choose(heat, accuracy).solve(
             heat, space.laplacian.times(known), drift, accuracy
         )
         if self._open.active:

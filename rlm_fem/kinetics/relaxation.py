@@ -6,9 +6,11 @@ from rlm_fem.base.arrays import Floats
 from rlm_fem.kinetics.chemical import ChemicalPotential
 from rlm_fem.kinetics.kinetics import Kinetics
 from rlm_fem.physics.family import Mode
-from rlm_fem.solvers.equations import Operator
+from rlm_fem.solvers.equations import Accuracy, Operator
 from rlm_fem.solvers.pool import Pool
 from rlm_fem.space.space import Space
+
+_EXACT = Accuracy(1e-12, 1e-12)
 
 
 class Relaxation(Kinetics):
@@ -36,9 +38,9 @@ class Relaxation(Kinetics):
         return mu
 
     def _solve(
-        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float, fed: bool
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy, fed: bool
     ) -> Floats:
-        return self.solvers.choose(operator).solve(operator, load, drift, accuracy)
+        return self.solvers.choose(operator, accuracy).solve(operator, load, drift, accuracy)
 
 
 class RelaxationAboutTheMean(Relaxation):
@@ -52,12 +54,12 @@ class RelaxationAboutTheMean(Relaxation):
         return (mu - self._total(float(volumes @ mu)) / self._total(volumes.sum())) * self._free
 
     def _solve(
-        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float, fed: bool
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy, fed: bool
     ) -> Floats:
         change, filler = super()._solve(operator, load, drift, accuracy, fed), self._free
         if self.fixed.active:
             if not self._response_to_one or self._response_to_one[0] != operator:
                 one = self._space.load_of(np.ones(self._space.size))
-                self._response_to_one = operator, super()._solve(operator, one, None, 1e-12, False)
+                self._response_to_one = operator, super()._solve(operator, one, None, _EXACT, False)
             filler = self._response_to_one[1]
         return self._topped_up(change, drift, filler)

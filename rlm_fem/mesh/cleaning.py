@@ -1,5 +1,6 @@
 """Makes a sound mesh of one cell type from what a file holds."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -145,10 +146,16 @@ def _split(quadrilaterals: Integers, points: Floats) -> Integers:
 
 def _row_labels(rows: Integers) -> Integers:
     """Equal numbers for rows that hold the same nodes, in whatever order."""
-    rows = np.sort(rows, axis=1)
-    order = np.lexsort(rows.T)
+    # As many columns as fit go into one number, which sorts several times faster.
+    columns, base = np.sort(rows, axis=1).T + 1, int(rows.max(initial=0)) + 2
+    width = max(1, 62 // base.bit_length())
+    keys = [
+        functools.reduce(lambda key, column: key * base + column, columns[first : first + width])
+        for first in range(0, len(columns), width)
+    ]
+    order = np.lexsort(keys) if len(keys) > 1 else np.argsort(keys[0])
     labels = np.zeros(len(rows), dtype=np.int64)
-    labels[order[1:]] = np.cumsum((np.diff(rows[order], axis=0) != 0).any(axis=1))
+    labels[order[1:]] = np.cumsum(np.any([np.diff(key[order]) != 0 for key in keys], axis=0))
     return labels
 
 

@@ -41,6 +41,7 @@ class Problem:
         self.modes = [
             mode for f, b in zip(model.families, bases, strict=True) for mode in f.modes(b)
         ]
+        self.has_modes = bool(self._bases)
         self._interfaces: dict[int, Interface] = {}
 
     @cached_property

@@ -122,6 +122,8 @@ class RLMPC(RLM):
 
     def _relax(self, step: Step, work: Work, old: Relaxation) -> tuple[Floats, Relaxation]:
         system, theta = step.system, step.theta
+        if system.is_adaptive and self._alpha is None:
+            return self._relax_with_one_solve(step, work, old)
         # The paper's phi_1 + phi_2 - phi^n.
         d = step.predict(1 + (1 - theta) * old.excess)
         F, f_d, remainder = system.total(
@@ -134,6 +136,21 @@ class RLMPC(RLM):
         # phi_2 is theta times the response.
         response = step.response(use=new.excess)
         return system.combine((1.0, d), (theta * new.excess, response)), new
+
+    def _relax_with_one_solve(
+        self, step: Step, work: Work, old: Relaxation
+    ) -> tuple[Floats, Relaxation]:
+        """An automatic alpha moves q by far less than an adaptive step's tolerance.
+
+        So the prediction at the old q needs no correction, and the next step takes up the move.
+        """
+        system, d = step.system, step.predict_roughly(old.q)
+        F = step.outcome(d).survey.potential_energy
+        f_d, remainder = system.total(
+            work.weight * system.pair(step.force, d), work.remainder(d)[0]
+        )
+        C = F - old.potential_energy - old.q * f_d - remainder - work.constant()
+        return d, old.moved(self._move_of_q(step, Quadratic(A=0, B=-step.theta * f_d, C=C), old), F)
 
 
 class RLMQ(RLM):

@@ -62,9 +62,7 @@ class Scheme(Configurable, abstract=True):
         """Collective."""
         step = Step(system, state, self.stencils, stride, stabilization, self._implicit_curvature)
         change, memory = self._solve(step)
-        phi = system.combine((1.0, state.phi), (1.0, change))
-        force = system.energy.gradient_force(phi)
-        survey = system.energy.survey(phi, force, step.energy_time)
+        _, phi, force, survey = step.outcome(change)
         system.require_finite(survey.energy + survey.scale + memory.stand_in)
         share = step.method.share * any(stabilization)
         if share:

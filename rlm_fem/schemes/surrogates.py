@@ -32,9 +32,9 @@ def integrals(step: Step, surrogate: float | str, first: Floats, second: Floats)
     weights, bent, dot = bulk.quadrature.weights, curvature * d, system.space.vectors.dot
     sums = np.array(
         [
-            bulk.value(about, time) + dot(weights, slope + bent, d),
-            dot(weights, slope + 2 * bent, e),
-            dot(weights, curvature * e, e),
+            bulk.value(about, time) + dot(weights, [(1, slope), (1, bent)], d),
+            dot(weights, [(1, slope), (2, bent)], e),
+            dot(weights, [(1, curvature * e)], e),
         ]
     )
     for term in system.energy.terms[1:]:

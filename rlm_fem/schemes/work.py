@@ -7,6 +7,7 @@ energy law exact for any sequence of steps; docs/method.md derives it.
 """
 
 from rlm_fem.base.arrays import Floats
+from rlm_fem.kernels.vectors import Terms, scaled
 from rlm_fem.stepping.step import Step
 
 
@@ -46,38 +47,38 @@ class TwoStepWork:
         self._step = step
         system, state = step.system, step.state
         self.weight = weight = 1 / step.stencil.lead
-        self._known = system.combine(
+        self._known: Terms = [
             (1 - weight, state.memory.fields.get("lag", state.change)),
             (-weight * step.ratio * step.stabiliser, system.load_of(state.change)),
-        )
+        ]
 
     def constant(self) -> float:
         return self._step.state.share
 
     def remainder(self, first: Floats, second: Floats | None = None) -> list[float]:
-        pair, middle = self._step.system.pair, self.weight - 1 / 2
+        pair, middle = self._step.system.pair_sum, self.weight - 1 / 2
         of_first = self._implicit(first)
-        constant = pair(self._known, first) + middle * pair(of_first, first)
+        constant = pair([*self._known, *scaled(middle, of_first)], first)
         if second is None:
             return [constant, 0.0, 0.0]
-        linear = pair(self._known, second) + 2 * middle * pair(of_first, second)
+        linear = pair([*self._known, *scaled(2 * middle, of_first)], second)
         return [constant, linear, middle * pair(self._implicit(second), second)]
 
     def fields(self, q: float, change: Floats) -> dict[str, Floats]:
         step, system, weight = self._step, self._step.system, self.weight
+        step.outcome(change)
         lag = system.combine(
-            (1.0, self._known),
+            *self._known,
             (weight * q, step.force),
             (weight * step.stabiliser, system.load_of(change)),
-            (weight - 1, system.energy.gradient_force(change)),
+            *scaled(weight - 1, step.gradient_force_of(change)),
         )
         return {"lag": lag}
 
-    def _implicit(self, change: Floats) -> Floats:
+    def _implicit(self, change: Floats) -> Terms:
         """(L + S) change."""
-        system = self._step.system
-        force = system.energy.gradient_force(change)
-        return system.combine((1.0, force), (self._step.stabiliser, system.load_of(change)))
+        step = self._step
+        return [*step.gradient_force_of(change), (step.stabiliser, step.system.load_of(change))]
 
 
 Work = OneStepWork | TwoStepWork

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
-from rlm_fem.solvers.equations import MixedBlocks, OneBlock, Operator
+from rlm_fem.solvers.equations import Accuracy, MixedBlocks, OneBlock, Operator
 from rlm_fem.solvers.krylov import Krylov
 from rlm_fem.solvers.recent import Recent, Shelf
 
@@ -28,23 +28,21 @@ class Assembled:
         space = equations.space
         self.factorisations = Recent(shelf, capacity)
         self._passing = Recent(shelf, 1)
-        pivots = isinstance(equations, MixedBlocks) and (
-            equations.fixed_phi.active or equations.fixed_mu.active
-        )
+        pivots = isinstance(equations, MixedBlocks) and equations.has_fixed_values
         #: PETSc's own factorisation is serial, does not pivot, and is slow on 3D meshes.
         self.needs_package = (
             space.comm.size > 1 or pivots or (space.dimension == 3 and bool(parallel_package()))
         )
 
     def solve(
-        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy
     ) -> Floats:
         solver = usual = self._set_up(operator if self._overrides else operator.usual)
         if not self._overrides and operator != operator.usual:
             # Keyed by the factorisation too, which may have been dropped and built anew.
             solver = self._passing.get((operator, usual), lambda: self._borrowing(operator, usual))
         right_side = self._equations.right_side(operator, load, drift)
-        return self._equations.change_in(solver.solve(right_side, accuracy))
+        return self._equations.change_in(solver.solve(right_side, accuracy.residual))
 
     def _set_up(self, operator: Operator) -> Krylov:
         return self.factorisations.get(

@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 
 from rlm_fem.base import memory
 from rlm_fem.solvers.assembled import Assembled, parallel_package
-from rlm_fem.solvers.equations import MixedBlocks, OneBlock, Operator, Solver
+from rlm_fem.solvers.equations import Accuracy, MixedBlocks, OneBlock, Operator, Solver
 from rlm_fem.solvers.multigrid import Multigrid
 from rlm_fem.solvers.polynomial import Polynomial
+from rlm_fem.solvers.rational import Rational
 from rlm_fem.solvers.recent import Shelf
 
 _MOST_FACTORISATIONS = 4
 _BYTES_A_FACTOR_ENTRY = 16
 _ITERATIONS_ON_A_BORROWED_FACTOR = 12
+_SOLVES_A_SHIFT = 300
 
 
 class Preferences(NamedTuple):
@@ -56,6 +58,10 @@ class Solvers:
         if kind in ("auto", "iterative") and space.lumped and not options:
             self.polynomial = None if isinstance(equations, MixedBlocks) else Polynomial(equations)
 
+        self.rational = None
+        if not options and (isinstance(equations, OneBlock) or not equations.has_fixed_values):
+            self.rational = Rational(equations, wanted.shelf)
+
         self._only: Solver | None = None
         names_a_method = any(key == "ksp_type" or key.startswith("pc_") for key in options)
         if kind == "multigrid" and "pc_type" not in options:
@@ -63,25 +69,39 @@ class Solvers:
         elif kind == "direct" or names_a_method:
             self._only = self.assembled
         self._may_factor = kind == "auto" and room > 0 and parallel_package() is not None
-        self._last: tuple[Operator, Solver] | None = None
+        self._last: tuple[Operator, Accuracy, Solver] | None = None
 
-    def choose(self, operator: Operator) -> Solver:
-        if self._last is None or self._last[0] != operator:
-            self._last = operator, self._only or self._cheapest(operator)
-        return self._last[1]
+    def choose(self, operator: Operator, accuracy: Accuracy) -> Solver:
+        # A loose second solve follows a full first one, whose set-up it may as well use.
+        last = self._last
+        if (
+            last is None
+            or last[0] != operator
+            or (accuracy != last[1] and accuracy.residual <= last[1].residual)
+        ):
+            self._last = last = operator, accuracy, self._only or self._cheapest(operator, accuracy)
+        return last[2]
 
-    def _cheapest(self, operator: Operator) -> Solver:
+    def _cheapest(self, operator: Operator, accuracy: Accuracy) -> Solver:
         costs: dict[Solver, float] = {self.multigrid: self._multigrid_cost(operator)}
         if self.polynomial is not None:
-            costs[self.polynomial] = self.polynomial.degree(operator, 1e-9) * self._product_cost()
+            degree = self.polynomial.degree(operator, accuracy)
+            costs[self.polynomial] = degree * self._product_cost(accuracy)
         if self._may_factor:
             costs[self.assembled] = self._direct_cost(operator)
+            if self.rational and accuracy.is_rough and self._rational_cost(1) < min(costs.values()):
+                costs[self.rational] = self._rational_cost(self.rational.solves(operator, accuracy))
         return min(costs, key=costs.__getitem__)
 
-    def _product_cost(self) -> float:
-        space, laplacian = self._space, self._space.laplacian
-        work = 0.08 * self._entries + 0.8 * laplacian.stored_entries + 3 * laplacian.stored_runs
+    def _product_cost(self, accuracy: Accuracy) -> float:
+        space = self._space
+        work = 0.1 * self._entries + 0.5 * space.laplacian.scattered_entries
+        work *= 0.6 if accuracy.is_rough else 1.0
         return work / space.comm.size + (2000 if space.comm.size > 1 else 50)
+
+    def _rational_cost(self, solves: float) -> float:
+        solve, factor = self._costs_of_a_factor(*self._factor_size(second_order=True))
+        return solves * solve + factor / _SOLVES_A_SHIFT
 
     def _multigrid_cost(self, operator: Operator) -> float:
         space = self._space
@@ -92,23 +112,28 @@ class Solvers:
         return products * ((self._entries + 3 * space.numbering.total) / space.comm.size + 15_000)
 
     def _direct_cost(self, operator: Operator) -> float:
-        entries, operations = self._factor_size()
+        solve, factor = self._costs_of_a_factor(*self._factor_size())
+        if operator != operator.usual:
+            solve *= _ITERATIONS_ON_A_BORROWED_FACTOR
+        return solve + factor / self._solves_a_set_up
+
+    def _costs_of_a_factor(self, entries: float, operations: float) -> tuple[float, float]:
+        """To solve with it, and to compute it."""
         ranks, nodes = self._space.comm.size, self._space.numbering.total
         if self.assembled.needs_package:
             solve = (1.2 * entries + 180 * nodes) / math.sqrt(ranks) + 2e5
             factor = 0.02 * operations / ranks + 70 * entries + 2e6
         else:
             solve, factor = 1.1 * entries + 3e4, 0.15 * operations + 100 * entries + 2e6
-        repeats = 1 if operator == operator.usual else _ITERATIONS_ON_A_BORROWED_FACTOR
-        return repeats * solve + factor / self._solves_a_set_up
+        return solve, factor
 
-    def _factor_size(self) -> tuple[float, float]:
+    def _factor_size(self, second_order: bool = False) -> tuple[float, float]:
         """The entries of a factor and the operations to compute it, by nested dissection."""
         space = self._space
         nodes = space.numbering.total
         # A second unknown a node, or a stencil twice as wide, doubles each separator.
-        width = 2 if self._diffusive else 1
-        both_triangles = 2 if self._mixed else 1
+        width = 2 if self._diffusive and not second_order else 1
+        both_triangles = 2 if self._mixed and not second_order else 1
         if space.dimension == 1:
             entries, operations = 4.0 * space.degree * nodes, 20.0 * nodes
         elif space.dimension == 2:

@@ -14,6 +14,20 @@ from rlm_fem.space.constraints import Constraint
 from rlm_fem.space.space import Space
 
 
+class Accuracy(NamedTuple):
+    """Both are relative."""
+
+    #: For a solver that bounds the error of every wave.
+    error: float
+    #: For one that watches the residual, in which the stiffest waves drown out the others.
+    residual: float
+
+    @property
+    def is_rough(self) -> bool:
+        """Then a solver may round to single precision, and lose mass."""
+        return self.error >= 1e-3
+
+
 class Operator(NamedTuple):
     """I + tau G (kappa A + shift), where A = M^-1 K, and G is A if diffusive and otherwise I."""
 
@@ -41,11 +55,11 @@ class Operator(NamedTuple):
 
 
 class Solver(Protocol):
-    #: Whether Cahn-Hilliard's mass is kept to round-off, however loose the accuracy.
+    #: Whether Cahn-Hilliard's mass is kept to round-off, unless the solve is rough.
     keeps_mass: bool
 
     def solve(
-        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy
     ) -> Floats:
         """The change of phi. Both arrays are loads."""
 
@@ -111,6 +125,7 @@ class MixedBlocks:
 
     def __init__(self, space: Space, fixed_phi: Constraint, fixed_mu: Constraint) -> None:
         self.space, self.fixed_phi, self.fixed_mu = space, fixed_phi, fixed_mu
+        self.has_fixed_values = fixed_phi.active or fixed_mu.active
         self._replaced = np.column_stack([fixed_mu.mask, fixed_phi.mask]).ravel()
 
     def right_side(self, operator: Operator, load: Floats, drift: Floats | None) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rlm_fem.base.arrays import Floats
-from rlm_fem.solvers.equations import MixedBlocks, OneBlock, Operator
+from rlm_fem.solvers.equations import Accuracy, MixedBlocks, OneBlock, Operator
 from rlm_fem.solvers.krylov import Krylov, shell_matrix
 from rlm_fem.solvers.recent import Recent, Shelf
 
@@ -34,10 +34,12 @@ class Multigrid:
         self.most_iterations = 0
 
     def solve(
-        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy
     ) -> Floats:
         solver = self._outer.get(operator, lambda: self._set_up(operator))
-        solution = solver.solve(self._equations.right_side(operator, load, drift), accuracy)
+        solution = solver.solve(
+            self._equations.right_side(operator, load, drift), accuracy.residual
+        )
         self.most_iterations = max(self.most_iterations, solver.iterations)
         return self._equations.change_in(solution)
 

@@ -13,9 +13,10 @@ import math
 import numpy as np
 
 from rlm_fem.base.arrays import Floats
-from rlm_fem.solvers.equations import OneBlock, Operator
+from rlm_fem.solvers.equations import Accuracy, OneBlock, Operator
 
 Coefficients = tuple[float, float, float]
+_HIGHEST_CONDITION_IF_ROUNDED = 1e6
 
 
 class Polynomial:
@@ -26,19 +27,30 @@ class Polynomial:
         space, fixed = equations.space, equations.fixed
         self.laplacian = space.laplacian_without(fixed.mask) if fixed.active else space.laplacian
 
-    def degree(self, operator: Operator, accuracy: float) -> int:
-        return _degree(operator.polynomial(self._equations.diffusive), self.laplacian.top, accuracy)
+    def degree(self, operator: Operator, accuracy: Accuracy) -> int:
+        return _degree(
+            operator.polynomial(self._equations.diffusive), self._top(accuracy), accuracy.error
+        )
 
     def solve(
-        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: float
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy
     ) -> Floats:
-        coefficients = operator.polynomial(self._equations.diffusive)
-        series = _series(coefficients, self.laplacian.top, self.degree(operator, accuracy))
-        equations = self._equations
+        equations, top = self._equations, self._top(accuracy)
+        coefficients = constant, linear, quadratic = operator.polynomial(equations.diffusive)
+        series = _series(coefficients, top, degree := _degree(coefficients, top, accuracy.error))
+        condition = 1 + top * (linear + top * quadratic) / constant
+        rounded = accuracy.is_rough and degree > 2 and condition < _HIGHEST_CONDITION_IF_ROUNDED
         if drift is None and not (equations.diffusive or equations.fixed.active):
             # The right side is a multiple of the load, which saves a pass over memory.
-            return self.laplacian.series_times(-operator.tau * series, load)
-        return self.laplacian.series_times(series, equations.load(operator, load, drift))
+            return self.laplacian.series_times(-operator.tau * series, top, load, rounded)
+        return self.laplacian.series_times(
+            series, top, equations.load(operator, load, drift), rounded
+        )
+
+    def _top(self, accuracy: Accuracy) -> float:
+        """A rough solve is judged by the step control, so an estimate of the spectrum will do."""
+        top = self.laplacian.top
+        return min(top, self._equations.space.estimated_top) if accuracy.is_rough else top
 
 
 @functools.lru_cache(maxsize=256)

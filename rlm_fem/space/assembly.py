@@ -37,7 +37,11 @@ class Assembler:
         """Nodal quadrature on a uniform grid gives the five-point and seven-point stencils."""
         nodal = lumped and self._domain.cell_type not in ("triangle", "tetrahedron")
         cell_type, dimension = self._domain.cell_type, self._domain.mesh.topology.dim
-        rule = reference.nodal_rule(cell_type, self._degree) if nodal else self.gauss_rule
+        rule = (
+            reference.nodal_rule(cell_type, self._degree)
+            if nodal
+            else self._rule(2 * self._degree - 2)
+        )
         form = ufl.inner(ufl.grad(self._trial), ufl.grad(self._test)) * self._dx(rule)
         five_point = (
             nodal and self._degree == 1 and self._domain.box_arguments and cell_type != "prism"
@@ -49,7 +53,7 @@ class Assembler:
 
     def node_volumes(self) -> Floats:
         """The integral of each basis function: the lumped mass, where it is positive."""
-        return self._vector(self._test * self._dx(self.gauss_rule))
+        return self._vector(self._test * self._dx(self._rule(self._degree)))
 
     def node_areas(self, boundary: str) -> Floats:
         """The integral of each basis function over a boundary."""
@@ -58,6 +62,14 @@ class Assembler:
         marks = np.ones(len(facets), dtype=np.int32)
         tags = dolfinx.mesh.meshtags(mesh, mesh.topology.dim - 1, facets.astype(np.int32), marks)
         return self._vector(self._test * ufl.ds(1, domain=mesh, subdomain_data=tags))
+
+    def _rule(self, degree: int) -> tuple[Floats, Floats]:
+        """For a polynomial of this degree. Straight simplices need no more points than that."""
+        domain = self._domain
+        is_simplex = domain.cell_type in ("triangle", "tetrahedron")
+        if is_simplex and compat.geometry_element(domain.mesh)[0] == 1:
+            return reference.gauss_rule(domain.cell_type, max(degree, 1))
+        return self.gauss_rule
 
     def _dx(self, rule: tuple[Floats, Floats]) -> Any:
         # Lists enter the form's signature in full. Arrays enter as NumPy prints them: rounded.

@@ -1,10 +1,11 @@
 """Numbers the unknowns, here called nodes.
 
 A node is a DOLFINx degree of freedom together with its periodic images. Each belongs to the lowest
-rank that touches it, and a rank orders its nodes by z, y and x. That gives grids flat partition
-boundaries and long rows of equal stencils, which DOLFINx's own numbering does not.
+rank that touches it. On a grid a rank orders its nodes by z, y and x, which gives flat partition
+boundaries and long rows of equal stencils. DOLFINx's own numbering does not.
 """
 
+import itertools
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +17,8 @@ from rlm_fem.base.arrays import Floats, Integers
 from rlm_fem.base.lookup import lookup
 from rlm_fem.mesh import periodic
 from rlm_fem.mesh.domain import Domain
+
+_NODES_SORTED_TOGETHER = 512
 
 
 class Numbering:
@@ -36,7 +39,10 @@ class Numbering:
         (owned,), (ghosts,) = np.nonzero(is_owned), np.nonzero(~is_owned)
         extent = (self.upper - self.lower).max()
         places = np.rint((points[first_dofs[owned]] - self.lower) / extent * 2**30 + 0.1234567)
-        owned = owned[np.lexsort(places.T)]
+        cell_nodes = node_of_dof[self.cell_dofs()].ravel()
+        owned = owned[
+            _order(places.astype(np.uint64), np.bincount(cell_nodes, None, len(keys))[owned])
+        ]
         counts = comm.allgather(len(owned))
         self.size, self.total, self.first = len(owned), sum(counts), sum(counts[: comm.rank])
         numbers = self.first + np.arange(self.size)
@@ -104,3 +110,23 @@ class Numbering:
             np.minimum.at(least, cell_dofs[:, corner], self._domain.cell_keys * width + corner)
         own = self.first + np.arange(self.size)
         return lookup(self._domain.comm, self.number_of_dof(), least, own)
+
+
+def _order(places: Any, cells_at_node: Integers) -> Integers:
+    """Off a grid: along Morton's curve, with nearby nodes of as many cells next to each other.
+
+    Neighbours are then near in memory, and the rows of a matrix's slices are of one length.
+    """
+    order = np.lexsort(places.T)
+    on_one_line = (np.diff(places[order, 1:], axis=0) == 0).all(axis=1)
+    if 2 * on_one_line.sum() >= len(on_one_line):
+        return order
+    along_the_curve = np.zeros(len(places), dtype=np.uint64)
+    for bit, axis in itertools.product(range(30, 15, -1), range(3)):
+        along_the_curve = along_the_curve << np.uint64(1) | places[:, axis] >> np.uint64(
+            bit
+        ) & np.uint64(1)
+    order = np.argsort(along_the_curve, kind="stable")
+    return order[
+        np.lexsort((cells_at_node[order], np.arange(len(order)) // _NODES_SORTED_TOGETHER))
+    ]

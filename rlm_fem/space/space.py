@@ -25,6 +25,7 @@ from rlm_fem.space.assembly import Assembler
 from rlm_fem.space.numbering import Numbering
 from rlm_fem.space.quadrature import AtGaussPoints, AtNodes
 
+_LANCZOS_STEPS = 40
 _SPACES: lifetimes.Shared["Space"] = lifetimes.Shared()
 
 
@@ -83,7 +84,7 @@ class Space:
 
     def pair(self, load: Floats, field: Floats) -> float:
         """This rank's share of the load's value on the field."""
-        return self.vectors.dot(self.pairing, load, field)
+        return self.vectors.dot(self.pairing, ((1.0, load),), field)
 
     def load_of(self, field: Floats) -> Floats:
         """The load that integrates this field against any other."""
@@ -138,6 +139,34 @@ class Space:
         basis = reference.basis_at(self.domain.cell_type, self.degree, points)
         basis = basis / np.sqrt(weights @ basis**2)
         return bound / np.linalg.eigvalsh(basis.T * weights @ basis)[0]
+
+    @cached_property
+    def estimated_top(self) -> float:
+        """A closer bound with the lumped mass, by Lanczos's method. It fails only by rare chance."""
+        if (
+            self.domain.box_arguments
+            and self.degree == 1
+            and self.domain.cell_type in reference.TENSOR_CELLS
+        ):
+            return self.top_eigenvalue
+        points, (lower, upper) = self.numbering.points, (self.numbering.lower, self.numbering.upper)
+        # Rough, and the same on any number of ranks.
+        slant = [9173.3, 7919.7, 6151.1] @ (points - lower[:, None]) / (upper - lower).max()
+        new = np.sin(np.abs(slant) ** 1.5)
+        new /= np.sqrt(self.node_volumes)
+        diagonal: list[float] = []
+        vector, beside = np.zeros(self.size), []
+        for _ in range(_LANCZOS_STEPS):
+            length = math.sqrt(parallel.total(self.comm, [self.pair(new, new)])[0])
+            if not length > 1e-8 * self.top_eigenvalue * bool(diagonal):
+                return self.top_eigenvalue
+            last, vector = vector, new / length
+            new = self.laplacian.times(vector, plus=-length * last)
+            diagonal += parallel.total(self.comm, [self.pair(new, vector)])
+            beside.append(length)
+            new -= diagonal[-1] * vector
+        largest = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:], -1))[-1]
+        return min(float(1.03 * largest), self.top_eigenvalue)
 
     def widest_spacing(self) -> float:
         """The distance between nodes in the coarsest tenth of the domain.

@@ -5,6 +5,7 @@ import math
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
 from rlm_fem.kinetics.kinetics import Implicit
+from rlm_fem.solvers.equations import Accuracy
 from rlm_fem.stepping.stability import shortest_time
 from rlm_fem.system import System
 
@@ -31,7 +32,7 @@ def settled(system: System, initial: Floats) -> Floats:
             Implicit(dt, dt, 1.0),
             system.for_each_mode(shifts),
             [(1.0, force), (1.0, energy.potential_force(phi, 0.0))],
-            accuracy=1e-6,
+            accuracy=Accuracy(1e-6, 1e-6),
             drift=[(1.0, initial), (-1.0, phi)],
             time=0.0,
         )

@@ -44,6 +44,15 @@ class State(NamedTuple):
     force_time: float = 0.0
     energy_time: float = 0.0
 
+    def extrapolated_change(self, dt: float, order: int) -> tuple[int, list[tuple[float, Floats]]]:
+        """The order that the last steps allow, and the terms of the next change by their polynomial."""
+        if not self.dt:
+            return 0, []
+        if order == 1 or not self.older_dt:
+            return 1, [(dt / self.dt, self.change)]
+        bend = dt * (dt + self.dt) / (self.dt + self.older_dt)
+        return 2, [((dt + bend) / self.dt, self.change), (-bend / self.older_dt, self.older_change)]
+
     def afresh(self) -> "State":
         """The next step extrapolates nothing, as the first does."""
         return self._replace(dt=0.0, older_dt=0.0)

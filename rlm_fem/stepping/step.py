@@ -6,10 +6,13 @@ change(factor) = predict(guess) + (factor - guess) response()
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from rlm_fem.base.arrays import Floats
-from rlm_fem.kernels.vectors import Coefficient
+from rlm_fem.energy.energy import Survey
+from rlm_fem.kernels.vectors import Coefficient, Terms
 from rlm_fem.kinetics.kinetics import Implicit
+from rlm_fem.solvers.equations import Accuracy
 from rlm_fem.stepping.landing import Stride, just_before
 from rlm_fem.stepping.state import State
 from rlm_fem.stepping.stencils import Method
@@ -17,6 +20,15 @@ from rlm_fem.system import System
 
 # After a sliver of a step its change is mostly round-off, so extrapolation starts afresh.
 _LARGEST_RATIO = 1e3
+#: As a share of a step's own error.
+_ROUGH_ACCURACY = 0.1
+
+
+class Outcome(NamedTuple):
+    change: Floats
+    phi: Floats
+    gradient_force: Floats
+    survey: Survey
 
 
 @dataclass
@@ -53,6 +65,7 @@ class Step:
             self.force -= self.implicit_curvature * system.load_of(self.extrapolated)
         usual_dt = stride.usual_dt / self.method.stencil(1.0).lead
         self._implicit = Implicit(self.dt / self.stencil.lead, usual_dt, theta)
+        self._outcome: Outcome | None = None
         self._shift = theta * (self.stabiliser + self.implicit_curvature)
 
     @cached_property
@@ -70,14 +83,36 @@ class Step:
 
     def predict(self, factor: float, force: Floats | None = None) -> Floats:
         """The first solve: the change of phi if mu holds this factor times the force."""
-        return self.system.solve(
-            self._implicit,
-            self._shift,
-            self._explicit_part(factor, self.force if force is None else force),
-            accuracy=self.system.accuracy,
-            drift=[(self.stencil.drift, self.state.change)] if self.stencil.drift else (),
-            time=self.force_time,
+        return self._first_solve(
+            factor, self.force if force is None else force, self.system.accuracy
         )
+
+    def predict_roughly(self, factor: float) -> Floats:
+        """Like `predict`, for an adaptive step.
+
+        Its distance from the extrapolated change is its own error, which needs few digits.
+        """
+        order, guess = self.state.extrapolated_change(self.dt, self.method.order)
+        if order < self.method.order or not self.ratio:
+            return self.predict(factor)
+        return self._first_solve(factor, self.force, _ROUGH_ACCURACY, guess)
+
+    def outcome(self, change: Floats) -> Outcome:
+        """Collective. The last one is kept, as a scheme may need it before it is sure."""
+        if self._outcome is None or self._outcome.change is not change:
+            energy, phi = (
+                self.system.energy,
+                self.system.combine((1.0, self.state.phi), (1.0, change)),
+            )
+            force = energy.gradient_force(phi)
+            self._outcome = Outcome(change, phi, force, energy.survey(phi, force, self.energy_time))
+        return self._outcome
+
+    def gradient_force_of(self, change: Floats) -> Terms:
+        """The load of L change. Collective."""
+        if self._outcome is not None and self._outcome.change is change:
+            return [(1.0, self._outcome.gradient_force), (-1.0, self.state.gradient_force)]
+        return [(1.0, self.system.energy.gradient_force(change))]
 
     def response(self, use: float = 1.0, force: Floats | None = None) -> Floats:
         """The second solve: what one more unit of the factor adds to the change.
@@ -87,7 +122,9 @@ class Step:
         slack = 1 / use if use > 1 else max(0.01 / (abs(use) + 1e-300), 1)
         accuracy = min(self.system.accuracy * slack, 0.1)
         load = [(1.0, self.force if force is None else force)]
-        return self.system.solve(self._implicit, self._shift, load, accuracy=accuracy)
+        return self.system.solve(
+            self._implicit, self._shift, load, accuracy=Accuracy(accuracy, accuracy)
+        )
 
     def mu(self, factor: float, change: Floats) -> Floats:
         """The load of the mu that drove this change."""
@@ -96,6 +133,17 @@ class Step:
             *self._explicit_part(factor, self.force),
             (self.theta, system.energy.gradient_force(change)),
             (self._shift, system.load_of(change)),
+        )
+
+    def _first_solve(self, factor: float, force: Floats, error: float, guess: Terms = ()) -> Floats:
+        return self.system.solve(
+            self._implicit,
+            self._shift,
+            self._explicit_part(factor, force),
+            accuracy=Accuracy(error, self.system.accuracy),
+            drift=[(self.stencil.drift, self.state.change)] if self.stencil.drift else (),
+            time=self.force_time,
+            guess=guess,
         )
 
     def _explicit_part(self, factor: float, force: Floats) -> list[tuple[Coefficient, Floats]]:

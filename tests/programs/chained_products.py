@@ -21,7 +21,7 @@ for cells, periodic in (
     terms.append(laplacian.times(terms[0], 2 / laplacian.top) - terms[0])
     while len(terms) < len(series):
         terms.append(laplacian.times(terms[-1], 4 / laplacian.top) - 2 * terms[-1] - terms[-2])
-    error = np.abs(laplacian.series_times(series, terms[0]) - series @ terms).max()
+    error = np.abs(laplacian.series_times(series, laplacian.top, terms[0]) - series @ terms).max()
     errors += space.comm.allgather(error)
 if space.comm.rank == 0:
     print(json.dumps(errors))

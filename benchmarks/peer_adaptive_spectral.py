@@ -1,0 +1,82 @@
+"""Stabilised variable-step BDF2 on SciPy's cosine transforms, two a step, for PFHub 1's model.
+
+It has rlm-fem's error estimate, tolerance and stabiliser. The grid is cell-centred, because the
+transform of type 2 is SciPy's fastest, and its step sizes lie on a ladder so that factors recur.
+"""
+
+import functools
+import math
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+import measure
+import problems
+
+KAPPA, MOBILITY, STABILISER, TOLERANCE = 2.0, 5.0, 0.75 * 1.6 * 1.03, 1e-5
+
+
+def whole_run(dimension: int, side: float, cells: int, until: float, exact: bool = False) -> Any:
+    """`exact` takes the Laplacian's own eigenvalues, in place of the five-point stencil's."""
+    began, h = perf_counter(), side / cells
+    index = np.meshgrid(*[np.arange(cells)] * dimension, indexing="ij", sparse=True)
+    waves = [np.pi * k / side if exact else 2 / h * np.sin(np.pi * k / (2 * cells)) for k in index]
+    laplacian = sum(wave**2 for wave in waves)
+    if dimension == 2:
+        u = problems.pfhub_start(*((k + 0.5) * h for k in index)) - 0.5
+    else:
+        u = np.random.default_rng(0).uniform(-0.05, 0.05, laplacian.shape)
+    # With u = c - 1/2, F' = 20 u^3 - 0.8 u. The linear part is applied to the modes.
+    modes, spread = fft.dctn(u, norm="ortho"), np.ptp(u)
+    change, older, bare_change = np.zeros((3, *u.shape))
+    ahead, cube, term = np.empty((3, *u.shape))
+
+    @functools.lru_cache(maxsize=8)
+    def factors(dt: float, ratio: float, stabiliser: float) -> tuple[Any, Any, Any]:
+        """Of the modes of u^3, of u, and of its last change, in the next change."""
+        flow = dt * (1 + ratio) / (1 + 2 * ratio) * MOBILITY * laplacian
+        inverse = 1 / (1 + flow * (KAPPA * laplacian + stabiliser))
+        drift = ratio**2 / (1 + 2 * ratio) + flow * ratio * (stabiliser + 0.8)
+        return -20 * flow * inverse, flow * (0.8 - KAPPA * laplacian) * inverse, drift * inverse
+
+    time, steps, rung, wait, last, before = 0.0, 0, -50, 0, 0.0, 0.0
+    while time < until:
+        dt = min(2 ** (rung / 2), until - time)
+        ratio = dt / last if last else 0.0
+        np.multiply(bare_change, ratio, out=ahead)
+        ahead += u
+        np.multiply(ahead, ahead, out=cube)
+        cube *= ahead
+        is_plain = dt * MOBILITY * 1.6**2 * 3 / (4 * KAPPA) < 4 / 3
+        of_cube, of_modes, of_change = factors(dt, ratio, 0.0 if is_plain else STABILISER)
+        new = fft.dctn(cube, norm="ortho", overwrite_x=True) * of_cube
+        new += np.multiply(of_modes, modes, out=term)
+        new += np.multiply(of_change, change, out=term)
+        bend = dt * (dt + last) / (last + before) if before else 0.0
+        np.multiply(change, (dt + bend) / last if last else 0.0, out=term)
+        term -= np.multiply(older, bend / before if before else 0.0, out=ahead)
+        term -= new
+        error = math.sqrt(np.vdot(term, term) / u.size) / (TOLERANCE * spread)
+        order = bool(last) + bool(before)
+        ideal = math.floor(2 * math.log2(dt * (0.25 / max(error, 1e-30)) ** (1 / (order + 1))))
+        if error > 1:
+            rung, wait = min(ideal, rung - 1), 4
+            continue
+        if ideal > rung and (wait <= 0 or ideal > rung + 4):
+            rung, wait = min(ideal, rung + 2), 4
+        else:
+            rung, wait = min(rung, ideal + 1), wait - 1
+        modes += new
+        bare_change = fft.idctn(new, norm="ortho")
+        u += bare_change
+        change, older, before, last = new, change, last, dt
+        time, steps = time + dt, steps + 1
+        if steps % 8 == 0:
+            spread = max(spread, np.ptp(u))
+    density = 5 * ((u * u - 0.04) ** 2).sum() + KAPPA / 2 * np.vdot(modes, laplacian * modes)
+    return {"seconds": perf_counter() - began, "steps": steps, "energy": density * h**dimension}
+
+
+measure.serve(globals())
