@@ -1,5 +1,7 @@
 """Each contest measures both sides now, and yields rows of the table."""
 
+import itertools
+import math
 import subprocess
 import sys
 import tempfile
@@ -38,10 +40,10 @@ def single_steps() -> Iterator[Row]:
         if abs(ours["energy"] / peer["energy"] - 1) > 1e-3:
             raise RuntimeError(f"The two sides of {work!r} end at different energies.")
         ratio = ours["seconds"] / peer["seconds"]
-        against = f"cosine transforms, {_time(peer)}"
+        against = f"cosine transforms, {time_of(peer)}"
         yield Row(
             work,
-            _time(ours),
+            time_of(ours),
             against,
             f"{ratio:.2f} of its time",
             f"≤ {allowed:g}",
@@ -49,7 +51,7 @@ def single_steps() -> Iterator[Row]:
         )
         if arguments[:2] == (2, 128):
             peer = launch("peer_dolfinx.py", "assembling_steps", 0.01, 10)
-            yield _faster(work, ours, "MUMPS and assembly", peer, 80)
+            yield faster(work, ours, "MUMPS and assembly", peer, 80)
     size = ours["bytes"] / 1e9
     yield Row("its peak memory, both ranks", f"{size:.2f} GB", "", "", "≤ 3 GB", size <= 3)
 
@@ -64,14 +66,41 @@ def pfhub() -> Iterator[Row]:
         if newton[-1]["error"] <= 1:
             break
     best = _fastest_good(newton)
-    yield _faster(work, ours, "Newton and MUMPS", best, 30)
+    yield faster(work, ours, "Newton and MUMPS", best, 30)
     if explicit := launch("peer_py_pde.py", "pfhub"):
         PFHUB_RUNS["py-pde"] = [explicit]
-        yield _faster(work, ours, "py-pde", explicit, 10)
+        yield faster(work, ours, "py-pde", explicit, 10)
     if stretch := launch("peer_fipy.py", "pfhub_steps", 0.25, 3):
         # Granted the few steps of the second-order Newton code, though it is of first order.
         whole = {"seconds": stretch["seconds"] * best["steps"]}
-        yield _faster(work, ours, "FiPy, extrapolated", whole, 50)
+        yield faster(work, ours, "FiPy, extrapolated", whole, 50)
+
+
+def many_fields() -> Iterator[Row]:
+    """Steps of the default scheme while the fields order, from noise."""
+    for kind, cells in itertools.product(("NonConserved", "Conserved"), (128, 256)):
+        counts = (1, 2, 4, 8, 16)
+        one, *more = launch("ours.py", "steps_of_families", kind, cells, counts)
+        ratios = [run / (count * one) for count, run in zip(counts[1:], more, strict=True)]
+        yield Row(
+            f"a step of n = 2, 4, 8, 16 {kind} fields on {cells}²",
+            ", ".join(f"{1000 * run:.3g}" for run in more) + " ms",
+            f"one field, {1000 * one:.3g} ms",
+            ", ".join(f"{ratio:.2f}" for ratio in ratios) + " times n",
+            "≤ 1.2",
+            max(ratios) <= 1.2,
+        )
+    for count, limit in ((32, 30), (64, math.inf)):
+        run = launch("ours.py", "compiling", count)
+        target = f"< {limit} s" if limit < math.inf else ""
+        yield Row(
+            f"compiling {count} coupled fields",
+            time_of(run),
+            "",
+            "",
+            target,
+            run["seconds"] < limit,
+        )
 
 
 def two_ranks() -> Iterator[Row]:
@@ -82,7 +111,7 @@ def two_ranks() -> Iterator[Row]:
         "3D spheres, dt = 0.01": ("steps", 3, 99, 0.01, 20, 99 / 128),
     }.items():
         two, one = (launch("ours.py", *arguments, ranks=ranks) for ranks in (2, 1))
-        yield _faster(f"a step of 1e6 nodes on 2 ranks, {work}", two, "1 rank", one, 1.7)
+        yield faster(f"a step of 1e6 nodes on 2 ranks, {work}", two, "1 rank", one, 1.7)
 
 
 def ten_times_the_nodes() -> Iterator[Row]:
@@ -92,8 +121,8 @@ def ten_times_the_nodes() -> Iterator[Row]:
             time, memory = (large[key] / small[key] for key in ("seconds", "bytes"))
             yield Row(
                 f"a step of 1e{power} nodes in {dimension}D, with output",
-                f"{_time(large)}, {large['bytes'] / 1e9:.1f} GB",
-                f"1e{power - 1} nodes, {_time(small)}",
+                f"{time_of(large)}, {large['bytes'] / 1e9:.1f} GB",
+                f"1e{power - 1} nodes, {time_of(small)}",
                 f"{time:.1f} times the time, {memory:.1f} the memory",
                 "≤ 13, ≤ 11",
                 time <= 13 and memory <= 11,
@@ -116,12 +145,12 @@ def multigrid() -> Iterator[Row]:
 def crowded_cores() -> Iterator[Row]:
     eight, two = map(_demo_on, (8, 2))
     ratio = eight["seconds"] / two["seconds"]
-    work, against = "demos/ch_droplets.py on 8 ranks", f"2 ranks, {_time(two)}"
-    yield Row(work, _time(eight), against, f"{ratio:.1f} times its time", "≤ 5", ratio <= 5)
+    work, against = "demos/ch_droplets.py on 8 ranks", f"2 ranks, {time_of(two)}"
+    yield Row(work, time_of(eight), against, f"{ratio:.1f} times its time", "≤ 5", ratio <= 5)
     eight, two = (launch("ours.py", "whole_droplets", ranks=ranks) for ranks in (8, 2))
     ratio = eight["seconds"] / two["seconds"]
-    work, against = "the same without start-up and picture", f"2 ranks, {_time(two)}"
-    yield Row(work, _time(eight), against, f"{ratio:.1f} times its time", "", True)
+    work, against = "the same without start-up and picture", f"2 ranks, {time_of(two)}"
+    yield Row(work, time_of(eight), against, f"{ratio:.1f} times its time", "", True)
 
 
 def messages() -> Iterator[Row]:
@@ -143,14 +172,14 @@ def _fastest_good(runs: list[dict[str, Any]]) -> dict[str, Any]:
     return min((run for run in runs if run["error"] <= 1), key=lambda run: run["seconds"])
 
 
-def _faster(work: str, ours: Any, name: str, peer: Any, target: float) -> Row:
+def faster(work: str, ours: Any, name: str, peer: Any, target: float) -> Row:
     ratio = peer["seconds"] / ours["seconds"]
-    against = f"{name}, {_time(peer)}"
+    against = f"{name}, {time_of(peer)}"
     return Row(
-        work, _time(ours), against, f"{ratio:.3g} times faster", f"≥ {target:g}", ratio >= target
+        work, time_of(ours), against, f"{ratio:.3g} times faster", f"≥ {target:g}", ratio >= target
     )
 
 
-def _time(result: Any) -> str:
+def time_of(result: Any) -> str:
     seconds = result["seconds"]
     return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"

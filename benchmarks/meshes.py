@@ -31,6 +31,7 @@ def path_of(name: str) -> str:
         else:
             gmsh.model.occ.addBox(0, 0, 0, side, side, side)
         gmsh.model.occ.synchronize()
+        gmsh.model.addPhysicalGroup(dimension, [1])
         field = gmsh.model.mesh.field
         field.setString(field.add("MathEval", 1), "F", size)
         field.setAsBackgroundMesh(1)

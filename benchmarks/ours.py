@@ -1,10 +1,12 @@
 """rlm-fem's side of each contest, through its public API but for the counters."""
 
 import tempfile
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import rlm_fem as rlm
+from rlm_fem.base import cache, parallel
 
 # isort: split
 from mpi4py import MPI
@@ -58,6 +60,36 @@ def spinodal_steps(dimension: int, cells: int) -> Any:
     }
 
 
+def _family(kind: str, count: int) -> rlm.Model:
+    """Grain growth, where each pair of members is coupled."""
+    energy = "sum(eta^4/4 - eta^2/2) + 0.75*(sum(eta^2)^2 - sum(eta^4)) + 1/4"
+    return rlm.Model({"eta": getattr(rlm, kind)(kappa=2, count=count)}, energy)
+
+
+def steps_of_families(kind: str, cells: int, counts: list[int]) -> Any:
+    """Each takes adaptive steps of one size, with one stabiliser, so that each solve is alike."""
+    domain, scheme, seconds = rlm.box((cells, cells), cells), rlm.RLMPC(stabilization=3), []
+    for count in counts:
+        options = {"scheme": scheme, "tolerance": 1e-2, "max_dt": 0.25}
+        sim = rlm.Simulation(domain, _family(kind, count), initial=rlm.noise(0, 0.1), **options)
+        sim.run(20, progress=False)
+        seconds.append(
+            measure.seconds_a_step(lambda n, sim=sim: [sim.step() for _ in range(n)], 20)
+        )
+    return seconds
+
+
+def compiling(count: int) -> Any:
+    """From the text to a simulation that is ready, with only the mesh's own forms in the cache."""
+    domain = rlm.box((8, 8), 8)
+    rlm.Simulation(domain, PFHUB, initial=0)
+    with tempfile.TemporaryDirectory() as folder:
+        cache.folder = lambda: Path(folder)
+        began = perf_counter()
+        rlm.Simulation(domain, _family("NonConserved", count), initial=rlm.noise())
+        return {"seconds": perf_counter() - began}
+
+
 def whole_droplets() -> Any:
     """The run of demos/ch_droplets.py without its start-up and picture."""
     began = perf_counter()
@@ -94,8 +126,6 @@ def outer_iterations(mesh: int | str, mass: str) -> Any:
 
 def messages(dt: float | None) -> Any:
     """Reductions and halo exchanges a step, on the droplets."""
-    from rlm_fem.base import parallel
-
     model = rlm.CahnHilliard(rlm.DoubleWell(), epsilon=problems.EPSILON, mobility=1e-6)
     options = {"scheme": rlm.RLMPC("cn"), "dt": dt} if dt else {}
     sim = rlm.Simulation(rlm.box((1, 1), 128), model, initial=problems.droplets, **options)

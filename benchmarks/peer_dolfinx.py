@@ -21,9 +21,12 @@ MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "m
 
 def mixed_space(size: float, cells: int) -> Any:
     corners, kind = [(0, 0), (size, size)], mesh.CellType.quadrilateral
-    square = mesh.create_rectangle(MPI.COMM_WORLD, corners, (cells, cells), kind)
-    linear = basix.ufl.element("Lagrange", square.basix_cell(), 1)
-    return fem.functionspace(square, basix.ufl.mixed_element([linear, linear]))
+    return _mixed_space_on(mesh.create_rectangle(MPI.COMM_WORLD, corners, (cells, cells), kind))
+
+
+def _mixed_space_on(domain: Any) -> Any:
+    linear = basix.ufl.element("Lagrange", domain.basix_cell(), 1)
+    return fem.functionspace(domain, basix.ufl.mixed_element([linear, linear]))
 
 
 def assembling_steps(dt: float, count: int) -> Any:
@@ -68,8 +71,24 @@ def assembling_steps(dt: float, count: int) -> Any:
 
 
 def newton_pfhub(tolerance: float) -> Any:
-    """Fully implicit variable-step BDF2. Newton starts from an extrapolation."""
-    began, space = perf_counter(), mixed_space(200, 200)
+    began = perf_counter()
+    energies, moments = _newton(mixed_space(200, 200), tolerance, list(problems.PFHUB_1B))
+    return problems.pfhub_result(perf_counter() - began, energies, steps=len(moments))
+
+
+def newton_steps(path: str, dimension: int, count: int) -> Any:
+    """The time of its fastest step on a Gmsh mesh, from PFHub's smooth start."""
+    from dolfinx.io import gmsh
+
+    space = _mixed_space_on(gmsh.read_from_msh(path, MPI.COMM_WORLD, gdim=dimension).mesh)
+    return {"seconds": np.diff(_newton(space, 0.1, 0.05 * np.arange(1, count + 2))[1]).min()}
+
+
+def _newton(space: Any, tolerance: float, stops: Any) -> tuple[list[float], list[float]]:
+    """Fully implicit variable-step BDF2. Newton starts from an extrapolation.
+
+    Returns the energy at each stop, and the clock after each step.
+    """
     new, past = fem.Function(space), fem.Function(space)
     (c, mu), (v, w), tau = ufl.split(new), ufl.TestFunctions(space), fem.Constant(space.mesh, 1.0)
     well = 5 * ((u := ufl.variable(c)) - 0.3) ** 2 * (0.7 - u) ** 2
@@ -87,8 +106,8 @@ def newton_pfhub(tolerance: float) -> Any:
     energy = fem.form((well + dot(grad(c), grad(c))) * dx)
     new.sub(0).interpolate(lambda x: problems.pfhub_start(*x[:2]))
     rows = np.ravel(space.sub(0).collapse()[1])
-    times, fields, energies, dt, steps = [0.0], [new.x.array.copy()], [], 0.05, 0
-    for stop in problems.PFHUB_1B:
+    times, fields, energies, dt, moments = [0.0], [new.x.array.copy()], [], 0.05, []
+    for stop in stops:
         while times[-1] < stop:
             left = stop - times[-1]
             size = left if left <= 1.1 * dt else min(dt, left / 2)
@@ -107,13 +126,10 @@ def newton_pfhub(tolerance: float) -> Any:
                 error = 10.0
             dt = size * np.clip(0.85 * error ** (-1 / 3), 0.2, 2)
             if error <= 1:
-                times, fields, steps = (
-                    [*times[-2:], time],
-                    [*fields[-2:], new.x.array.copy()],
-                    steps + 1,
-                )
+                times, fields = [*times[-2:], time], [*fields[-2:], new.x.array.copy()]
+                moments.append(perf_counter())
         energies.append(fem.assemble_scalar(energy))
-    return problems.pfhub_result(perf_counter() - began, energies, steps=steps)
+    return energies, moments
 
 
 measure.serve(globals())

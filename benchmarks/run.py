@@ -7,12 +7,18 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import contests
+import whole_runs
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
-CONTESTS = (
-    "single_steps", "pfhub", "two_ranks", "ten_times_the_nodes", "multigrid", "crowded_cores",
-    "messages",
-)  # fmt: skip
+CONTESTS = {
+    contest.__name__: contest
+    for contest in (
+        whole_runs.against_spectral, whole_runs.against_newton, whole_runs.other_models,
+        whole_runs.odd_cells, whole_runs.forced_solvers, whole_runs.on_two_ranks,
+        contests.many_fields, contests.single_steps, contests.pfhub, contests.two_ranks,
+        contests.ten_times_the_nodes, contests.multigrid, contests.crowded_cores, contests.messages,
+    )
+}  # fmt: skip
 
 
 def table(rows: list[contests.Row]) -> str:
@@ -43,7 +49,7 @@ names = parser.parse_args().names or CONTESTS
 if unknown := set(names) - set(CONTESTS):
     parser.error(f"unknown contest {min(unknown)}")
 for name in names:
-    text = table(list(getattr(contests, name)()))
+    text = table(list(CONTESTS[name]()))
     print(f"\n{text}", flush=True)
     page = DOCS / "performance.md"
     place = rf"(<!-- {name} -->\n).*?(<!-- end -->)"

@@ -141,11 +141,13 @@ class System:
                 loads, drifts, parts = of_row(load, row), of_row(drift, row), []
                 if guess:
                     start = combine(*of_row(guess, row))
-                    bent = space.laplacian.times(start, implicit.theta * kinetics.kappa)
-                    loads += (1.0, bent), (own_shift, space.load_of(start))
+                    total = combine(*loads, (own_shift, space.load_of(start)))
+                    total = space.laplacian.times(start, implicit.theta * kinetics.kappa, total)
                     drifts.append((-1.0, start))
                     parts.append((1.0, start))
-                sums = combine(*loads), combine(*drifts) if drifts else None
+                else:
+                    total = combine(*loads)
+                sums = total, combine(*drifts) if drifts else None
                 change = kinetics.solve(implicit, own_shift, *sums, accuracy, time)
                 if changes is None:
                     return change[None]

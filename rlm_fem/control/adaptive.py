@@ -12,7 +12,7 @@ from rlm_fem.control.collapse import Collapse, suspects
 from rlm_fem.control.watch import Watch, unexplained_rise
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.stepping import landing
-from rlm_fem.stepping.stability import shortest_time
+from rlm_fem.stepping.stability import longest_time, shortest_time
 from rlm_fem.stepping.state import State
 from rlm_fem.system import System
 
@@ -25,8 +25,8 @@ _FAR_TOO_SMALL = 4
 _MOST_REJECTIONS = 40
 #: A field's spread counts as at least this share of its size.
 _LEAST_SPREAD = 1e-6
-#: In units of the mesh's shortest time. At an equilibrium steps would otherwise overflow.
-_LONGEST = 1e20
+#: In the mesh's shortest and longest times. At an equilibrium steps would otherwise overflow.
+_LONGEST = (1e20, 1e6)
 _FEWEST_ULPS = 1000
 _LEAST_STEPS_IF_FORCED = 100
 _INACCURATE = "Longer ones miss the tolerance."
@@ -54,6 +54,7 @@ class AdaptiveSteps:
 
     def __post_init__(self) -> None:
         self._collapse, self._cause = Collapse(), _INACCURATE
+        self._longest = 0.0
 
     def aim_at(self, until: float, state: State) -> None:
         if until != self.horizon or not self.run_length:
@@ -122,9 +123,10 @@ class AdaptiveSteps:
         return max(_AIM / pace, _FEWEST_ULPS * math.ulp(state.time))
 
     def _stride(self, system: System, state: State, target: float) -> landing.Stride:
-        longest = min(
-            _LONGEST * shortest_time(system, state.survey), 1.5 * (self.max_dt or math.inf)
-        )
+        if not self._longest:
+            times = shortest_time(system, state.survey), longest_time(system, state.survey)
+            self._longest = max(map(operator.mul, _LONGEST, times))
+        longest = min(self._longest, 1.5 * (self.max_dt or math.inf))
         if system.lookout and state.time < self.horizon:
             longest = min(longest, self.horizon / _LEAST_STEPS_IF_FORCED)
         self.rung = min(self.rung, self._rung_below(longest))

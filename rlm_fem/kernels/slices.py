@@ -1,4 +1,4 @@
-"""Lays a sparse matrix out in the slices of laplacian.c: sliced ELLPACK, with bands where it can."""
+"""Lays a matrix out in the slices of laplacian.c: sliced ELLPACK, with bands where it can."""
 
 from typing import Any
 
@@ -56,7 +56,7 @@ def _starts(lengths: Integers) -> Integers:
 def _share_equal_values(
     values: Floats, starts: Integers, widths: Integers, chosen: Integers
 ) -> None:
-    """Slices that differ by round-off alone read the first one's values, which stay in the cache."""
+    """Slices that differ by round-off alone read the first one's values, from the cache."""
     for width in np.unique(widths[chosen]):
         group = chosen[widths[chosen] == width]
         rows = values[starts[group, None] + np.arange(width * _LANES)]

@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 
 from rlm_fem.base import memory
 from rlm_fem.solvers.assembled import Assembled, parallel_package
-from rlm_fem.solvers.equations import Accuracy, MixedBlocks, OneBlock, Operator, Solver
+from rlm_fem.solvers.equations import (
+    HIGHEST_CONDITION,
+    Accuracy,
+    MixedBlocks,
+    OneBlock,
+    Operator,
+    Solver,
+)
 from rlm_fem.solvers.multigrid import Multigrid
 from rlm_fem.solvers.polynomial import Polynomial
 from rlm_fem.solvers.rational import Rational
@@ -88,7 +95,9 @@ class Solvers:
             degree = self.polynomial.degree(operator, accuracy)
             costs[self.polynomial] = degree * self._product_cost(accuracy)
         if self._may_factor:
-            costs[self.assembled] = self._direct_cost(operator)
+            condition = operator.condition(self._diffusive, self._space.top_eigenvalue)
+            if self._mixed or condition < HIGHEST_CONDITION or not accuracy.is_rough:
+                costs[self.assembled] = self._direct_cost(operator)
             if self.rational and accuracy.is_rough and self._rational_cost(1) < min(costs.values()):
                 costs[self.rational] = self._rational_cost(self.rational.solves(operator, accuracy))
         return min(costs, key=costs.__getitem__)

@@ -13,6 +13,9 @@ from rlm_fem.space import matrices
 from rlm_fem.space.constraints import Constraint
 from rlm_fem.space.space import Space
 
+#: Above this, round-off in a fourth-order matrix swamps its smooth waves.
+HIGHEST_CONDITION = 1e13
+
 
 class Accuracy(NamedTuple):
     """Both are relative."""
@@ -46,6 +49,11 @@ class Operator(NamedTuple):
         if diffusive:
             return 1.0, self.tau * self.shift, self.tau * self.kappa
         return 1 + self.tau * self.shift, self.tau * self.kappa, 0.0
+
+    def condition(self, diffusive: bool, top: float) -> float:
+        """If A's eigenvalues run up to `top`."""
+        constant, linear, quadratic = self.polynomial(diffusive)
+        return 1 + top * (linear + top * quadratic) / constant
 
     def split(self) -> tuple[float, float]:
         """a >= b such that (I + a A)(I + b A) is within a factor 2 of the diffusive operator."""

@@ -36,9 +36,9 @@ class Polynomial:
         self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy
     ) -> Floats:
         equations, top = self._equations, self._top(accuracy)
-        coefficients = constant, linear, quadratic = operator.polynomial(equations.diffusive)
+        coefficients = operator.polynomial(equations.diffusive)
         series = _series(coefficients, top, degree := _degree(coefficients, top, accuracy.error))
-        condition = 1 + top * (linear + top * quadratic) / constant
+        condition = operator.condition(equations.diffusive, top)
         rounded = accuracy.is_rough and degree > 2 and condition < _HIGHEST_CONDITION_IF_ROUNDED
         if drift is None and not (equations.diffusive or equations.fixed.active):
             # The right side is a multiple of the load, which saves a pass over memory.

@@ -1,7 +1,7 @@
 """Rough solves by a polynomial in B = (I + a A)^-1, with A = M^-1 K.
 
 B's spectrum lies in (0, 1] however small or flat the cells are, and it needs no solve with the
-mass matrix. Its factorisation is that of a second-order problem, and one serves a wide range of steps.
+mass matrix. Its factorisation is that of a second-order problem, and serves a range of steps.
 """
 
 import functools
@@ -11,7 +11,7 @@ import numpy as np
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.solvers.assembled import Assembled
-from rlm_fem.solvers.equations import Accuracy, MixedBlocks, OneBlock, Operator
+from rlm_fem.solvers.equations import HIGHEST_CONDITION, Accuracy, MixedBlocks, OneBlock, Operator
 from rlm_fem.solvers.recent import Shelf
 
 #: Between one value of a and the next.
@@ -31,7 +31,7 @@ class Rational:
     def solves(self, operator: Operator, accuracy: Accuracy) -> float:
         """How many it takes with the factorisation."""
         _, order, series = self._plan(operator, accuracy)
-        extra = isinstance(self._equations, MixedBlocks)
+        extra = self._goes_through_mu(operator)
         return order + extra + len(series) - 1 if series else math.inf
 
     def solve(
@@ -44,7 +44,7 @@ class Rational:
             """From a load to a field."""
             return self._factored.solve(Operator(a, 1.0, 0.0, a), load, None, accuracy) / -a
 
-        if isinstance(equations, OneBlock):
+        if isinstance(equations, OneBlock) and not self._goes_through_mu(operator):
             start = times_b(equations.load(operator, load, drift))
             start = times_b(space.load_of(start)) if order == 2 else start
         else:
@@ -56,6 +56,12 @@ class Rational:
                 (1.0, times_b(space.load_of(result))), (coefficient, start)
             )
         return result
+
+    def _goes_through_mu(self, operator: Operator) -> bool:
+        """Then B smooths the load before A sees it, which takes one more solve."""
+        equations = self._equations
+        is_stiff = operator.condition(True, equations.space.top_eigenvalue) > HIGHEST_CONDITION
+        return isinstance(equations, MixedBlocks) or (equations.diffusive and is_stiff)
 
     def _plan(self, operator: Operator, accuracy: Accuracy) -> tuple[float, int, tuple[float, ...]]:
         """a, and the m and h with 1 / operator = B^m h(B)."""

@@ -142,7 +142,7 @@ class Space:
 
     @cached_property
     def estimated_top(self) -> float:
-        """A closer bound with the lumped mass, by Lanczos's method. It fails only by rare chance."""
+        """A closer bound with the lumped mass, by Lanczos's method. It fails only by chance."""
         if (
             self.domain.box_arguments
             and self.degree == 1

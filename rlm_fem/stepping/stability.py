@@ -23,10 +23,20 @@ def stable_dt(
 
 
 def shortest_time(system: System, survey: Survey) -> float:
-    """The time in which the gradient term, or without one F'', moves the mesh's finest wave."""
-    top = system.space.top_eigenvalue or 1.0
+    """That of the mesh's finest wave."""
+    return _time_of(system, survey, system.space.top_eigenvalue or 1.0)
+
+
+def longest_time(system: System, survey: Survey) -> float:
+    """That of a wave as long as the domain."""
+    numbering = system.space.numbering
+    return _time_of(system, survey, (math.pi / (numbering.upper - numbering.lower).max()) ** 2)
+
+
+def _time_of(system: System, survey: Survey, wave: float) -> float:
+    """The time in which the gradient term, or without one F'', moves a wave."""
     return 1 / max(
-        kinetics.rate(top) * (kinetics.kappa * top or abs(curvature) or 1.0)
+        kinetics.rate(wave) * (kinetics.kappa * wave or abs(curvature) or 1.0)
         for distinct, curvature in zip(system.distinct, survey.curvature, strict=True)
         for kinetics in distinct
     )

@@ -45,7 +45,7 @@ class State(NamedTuple):
     energy_time: float = 0.0
 
     def extrapolated_change(self, dt: float, order: int) -> tuple[int, list[tuple[float, Floats]]]:
-        """The order that the last steps allow, and the terms of the next change by their polynomial."""
+        """The order that the last steps allow, and the next change by their polynomial."""
         if not self.dt:
             return 0, []
         if order == 1 or not self.older_dt:

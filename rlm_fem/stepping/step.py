@@ -3,6 +3,7 @@
 change(factor) = predict(guess) + (factor - guess) response()
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -92,9 +93,9 @@ class Step:
 
         Its distance from the extrapolated change is its own error, which needs few digits.
         """
-        order, guess = self.state.extrapolated_change(self.dt, self.method.order)
-        if order < self.method.order or not self.ratio:
+        if self.state.dt and not self.ratio:
             return self.predict(factor)
+        _, guess = self.state.extrapolated_change(self.dt, self.method.order)
         return self._first_solve(factor, self.force, _ROUGH_ACCURACY, guess)
 
     def outcome(self, change: Floats) -> Outcome:
@@ -120,6 +121,8 @@ class Step:
         It gets the digits that it needs if it will be multiplied by no more than `use`.
         """
         slack = 1 / use if use > 1 else max(0.01 / (abs(use) + 1e-300), 1)
+        # In whole digits, so that a solver's plan recurs.
+        slack = 10.0 ** math.floor(math.log10(slack))
         accuracy = min(self.system.accuracy * slack, 0.1)
         load = [(1.0, self.force if force is None else force)]
         return self.system.solve(

@@ -1,0 +1,59 @@
+"""rlm-fem's side of the whole runs: default settings, with the mesh and the set-up included."""
+
+from time import perf_counter
+from typing import Any
+
+import rlm_fem as rlm
+
+# isort: split
+from mpi4py import MPI
+
+import numpy as np
+
+import measure
+import problems
+
+WELL = rlm.DoubleWell(low=0.3, high=0.7, height=5)
+PFHUB = {"kappa": 2, "mobility": 5}
+MODELS = {
+    "Cahn-Hilliard": rlm.CahnHilliard(WELL, **PFHUB),
+    "Allen-Cahn": rlm.AllenCahn(WELL, **PFHUB),
+    "a contact angle": rlm.CahnHilliard(WELL, **PFHUB, contact_angle={"left": 45}),
+    "fixed phi": rlm.CahnHilliard(WELL, **PFHUB, fixed_phi={"left": 0.5}),
+    "Allen-Cahn, fixed phi": rlm.AllenCahn(WELL, **PFHUB, fixed_phi={"left": 0.5}),
+    "two fields": rlm.Model(
+        {"c": rlm.Conserved(**PFHUB, count=2)},
+        "sum(5 * (c - 0.3)^2 * (0.7 - c)^2) + 0.1 * (c1 - 0.5) * (c2 - 0.5)",
+    ),
+}
+
+
+def whole_run(mesh: Any, until: float, options: dict[str, Any]) -> Any:
+    """`mesh` is a file, or the arguments of `box`. A second run reuses nothing but the kernels."""
+    options = dict(options)
+    model, repeats = MODELS[options.pop("model", "Cahn-Hilliard")], options.pop("repeats", 1)
+    if options.pop("exact", False):
+        # With a given alpha, both solves are made in full.
+        options["scheme"] = rlm.RLMPC(alpha=1e12)
+    return min(
+        (_run(mesh, model, until, options) for _ in range(repeats)), key=lambda r: r["seconds"]
+    )
+
+
+def _run(mesh: Any, model: rlm.Model, until: float, options: dict[str, Any]) -> Any:
+    began = perf_counter()
+    domain = rlm.read_mesh(mesh) if isinstance(mesh, str) else rlm.box(**mesh)
+    is_flat = domain.mesh.geometry.dim == 2
+    initial = (lambda x: problems.pfhub_start(*x[:2])) if is_flat else rlm.noise(0.5, 0.05)
+    sim = rlm.Simulation(domain, model, initial=initial, **options)
+    history = sim.run(until, save_at=[until / 10], progress=False)
+    return {
+        "seconds": perf_counter() - began,
+        "steps": len(history.time) - 1,
+        "energies": history.energy[np.isin(history.time, [until / 10, until])].tolist(),
+        "rise": np.diff(history.energy).max() / history.energy[0],
+        "mass": np.ptp(history.mass) / history.mass[0],
+    }
+
+
+measure.serve(globals(), MPI.COMM_WORLD.rank)

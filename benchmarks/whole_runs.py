@@ -1,0 +1,127 @@
+"""Contests of whole adaptive runs, with PFHub 1's parameters. Each yields rows of a table."""
+
+import functools
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import meshes
+from contests import Row, faster, time_of
+from measure import launch
+
+SQUARE = {"size": (200, 200), "cells": 200}
+CUBE = {"size": (48, 48, 48), "cells": 44}
+#: For each run: its mesh, end and options; the spectral peer's arguments; the ratio to reach.
+RUNS: dict[str, tuple[Any, float, dict[str, Any], tuple[Any, ...], float]] = {
+    "box 200², to t = 1000": (SQUARE, 1000, {"repeats": 3}, (2, 200, 200), 1),
+    "box 200², to 1e5": (SQUARE, 1e5, {}, (2, 200, 200), 1),
+    "box 512², to 1e4": ({"size": (512, 512), "cells": 512}, 1e4, {}, (2, 512, 512), 1),
+    "box 44³, to 100": (CUBE, 100, {"repeats": 2}, (3, 48, 44), 1),
+    "box 100² of degree 2, to 1000": (
+        SQUARE | {"cells": 100},
+        1000,
+        {"degree": 2},
+        (2, 200, 144),
+        3,
+    ),
+    "Gmsh triangles, to 1000": ("triangles", 1000, {}, (2, 200, 200), 5),
+    "graded triangles, to 1000": ("graded triangles", 1000, {}, (2, 200, 200), 15),
+    "Gmsh tetrahedra, to 100": ("tetrahedra", 100, {}, (3, 48, 44), 8),
+}
+
+
+def against_spectral() -> Iterator[Row]:
+    for work, (mesh, until, options, grid, target) in RUNS.items():
+        peer = _spectral(*grid, until, "degree" in options)
+        yield _slower(work, _ours(mesh, until, **options), "cosine transforms", peer, target)
+    quadratic, linear = _ours("coarse triangles", 100, degree=2), _ours("triangles", 100)
+    yield _slower("triangles of degree 2, to 100", quadratic, "degree 1", linear, 3)
+
+
+def other_models() -> Iterator[Row]:
+    """What the rough solves gain, and what they cost in accuracy."""
+    names = ("Cahn-Hilliard", "Allen-Cahn", "two fields", "a contact angle", "fixed phi")
+    cases = [(name, SQUARE, {"model": name}) for name in (*names, "Allen-Cahn, fixed phi")]
+    cases += [("a periodic box", SQUARE | {"periodic": "xy"}, {}), ("triangles", "triangles", {})]
+    for work, mesh, options in cases:
+        ours, exact = (_ours(mesh, 200, **options, exact=flag) for flag in (False, True))
+        moved = max(
+            abs(a - b) / exact["energies"][0]
+            for a, b in zip(ours["energies"], exact["energies"], strict=True)
+        )
+        gain = (
+            f"{exact['seconds'] / ours['seconds']:.1f} times faster, energies moved by {moved:.0e}"
+        )
+        against = f"two exact solves, {time_of(exact)}"
+        yield Row(f"{work}, to t = 200", time_of(ours), against, gain, "< 1e-4", moved < 1e-4)
+
+
+def odd_cells() -> Iterator[Row]:
+    steep, graded = (_ours(name, 100) for name in ("steeply graded triangles", "graded triangles"))
+    yield _slower("triangles graded 1,000 to 1, to t = 100", steep, "36 to 1", graded, 2)
+    thin, thick = (_ours({"size": (2e4, h), "cells": (20_000, 1)}, 100) for h in (1e-6, 1))
+    yield _slower("a strip 1e-6 thick, to t = 100", thin, "1 thick", thick, 2)
+
+
+def forced_solvers() -> Iterator[Row]:
+    """Multigrid in 2D and factorisations in 3D are far slower, so they are left out."""
+    for work, (mesh, until, options, grid, _) in RUNS.items():
+        if until <= 1000:
+            options, until = {"degree": options.get("degree", 1)}, until / 10
+            kinds = ("iterative", "direct" if grid[0] == 2 else "multigrid")
+            runs = {kind: _ours(mesh, until, **options, solver=kind) for kind in kinds}
+            best = min(runs, key=lambda kind: runs[kind]["seconds"])
+            work = f"{work.partition(',')[0]}, to t = {until:g}"
+            yield _slower(work, _ours(mesh, until, **options), f'"{best}"', runs[best], 1.5)
+
+
+def on_two_ranks() -> Iterator[Row]:
+    for work, mesh, until in (
+        ("box 512², to t = 200", {"size": (512, 512), "cells": 512}, 200),
+        ("250,000 nodes of triangles, to 100", "many triangles", 100),
+        ("260,000 nodes of tetrahedra, to 100", "many tetrahedra", 100),
+    ):
+        yield faster(f"{work}, 2 ranks", _ours(mesh, until, 2), "1 rank", _ours(mesh, until), 1.6)
+
+
+def against_newton() -> Iterator[Row]:
+    """Its fastest step, times the steps that the error control takes at a tolerance of 1e-3."""
+    for name, dimension, until, target in (
+        ("graded triangles", 2, 1000, 10),
+        ("tetrahedra", 3, 100, 30),
+    ):
+        step = launch(
+            "peer_dolfinx.py", "newton_steps", meshes.path_of(name), dimension, 5 - dimension
+        )
+        steps = _ours(SQUARE if dimension == 2 else CUBE, until, tolerance=1e-3)["steps"]
+        peer = {"seconds": step["seconds"] * steps}
+        yield faster(
+            f"{name}, to t = {until}", _ours(name, until), "Newton, extrapolated", peer, target
+        )
+
+
+def _ours(mesh: Any, until: float, ranks: int = 1, **options: Any) -> Any:
+    mesh = meshes.path_of(mesh) if isinstance(mesh, str) else mesh
+    run = _measured(json.dumps([mesh, until, options]), ranks)
+    keeps_mass = "Allen-Cahn" not in options.get("model", "")
+    if run["rise"] > 1e-13 or (keeps_mass and run["mass"] > 1e-12):
+        raise RuntimeError(f"A run on {mesh} lost mass, or its energy rose: {run}")
+    return run
+
+
+@functools.cache
+def _measured(arguments: str, ranks: int) -> Any:
+    return launch("ours_whole.py", "whole_run", *json.loads(arguments), ranks=ranks)
+
+
+@functools.cache
+def _spectral(dimension: int, side: float, cells: int, until: float, exact: bool) -> Any:
+    arguments = "peer_adaptive_spectral.py", "whole_run", dimension, side, cells, until, exact
+    runs = (launch(*arguments) for _ in range(3 if until <= 1000 else 1))
+    return min(runs, key=lambda run: run["seconds"])
+
+
+def _slower(work: str, ours: Any, name: str, peer: Any, target: float) -> Row:
+    ratio = ours["seconds"] / peer["seconds"]
+    against, text = f"{name}, {time_of(peer)}", f"{ratio:.2g} times its time"
+    return Row(work, time_of(ours), against, text, f"≤ {target:g}", ratio <= target)
