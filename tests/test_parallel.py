@@ -54,7 +54,9 @@ def test_a_run_resumes_on_other_ranks(tmp_path, serial, before, after):
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_chained_products_on_a_large_grid_match_single_ones(ranks):
-    assert max(processes.answer(ranks, "chained_products.py")) < 1e-12
+    double, single = np.max(processes.answer(ranks, "chained_products.py"), axis=0)
+    assert double < 1e-12
+    assert single < 1e-3
 
 
 def test_mistakes_raise_on_every_rank(tmp_path):

@@ -22,6 +22,7 @@ for cells, periodic in (
     while len(terms) < len(series):
         terms.append(laplacian.times(terms[-1], 4 / laplacian.top) - 2 * terms[-1] - terms[-2])
     error = np.abs(laplacian.series_times(series, laplacian.top, terms[0]) - series @ terms).max()
-    errors += space.comm.allgather(error)
+    rounded = laplacian.series_times(series, laplacian.top, terms[0], rounded=True)
+    errors += space.comm.allgather([error, np.abs(rounded - series @ terms).max()])
 if space.comm.rank == 0:
     print(json.dumps(errors))
