@@ -44,7 +44,10 @@ class Frames:
             frame = self._write_mesh(time, number)
         # Degrees of freedom, not nodes, so that a periodic box has both of its faces.
         owned = space.function_space.dofmap.index_map.size_local
-        arrays = {name: space.numbering.to_dofs(field)[:owned] for name, field in fields.items()}
+        arrays = {
+            xdmf.dataset_for(name): space.numbering.to_dofs(field)[:owned]
+            for name, field in fields.items()
+        }
         hdf5.write(space.comm, self._folder / frame.file, arrays)
         with safe_files.writing(space.comm, self._folder / "fields.xdmf"):
             if self._index:

@@ -85,13 +85,18 @@ class Index:
         self._good_in_index = len(self._body)
 
 
+def dataset_for(field: str) -> str:
+    """VTK's XDMF reader crashes on a dataset whose name is not ASCII."""
+    return "".join(letter if letter.isascii() else f"u-{ord(letter):04x}-" for letter in field)
+
+
 def _grid(frame: Frame, fields: Sequence[str]) -> bytes:
     name, corners = CELLS[frame.cell_type]
     cells = _item(frame.mesh_file, "cells", f"{frame.cell_count} {len(corners)}", "Int")
     points = _item(frame.mesh_file, "points", f"{frame.point_count} 3", "Float")
     attributes = "".join(
         f'  <Attribute Name="{field}" AttributeType="Scalar" Center="Node">'
-        f"{_item(frame.file, field, str(frame.point_count), 'Float')}</Attribute>\n"
+        f"{_item(frame.file, dataset_for(field), str(frame.point_count), 'Float')}</Attribute>\n"
         for field in fields
     )
     return (
