@@ -74,7 +74,9 @@ def _parser() -> argparse.ArgumentParser:
     plot = command("plot", _plot, "draw a picture of an output folder")
     plot.add_argument("folder", type=Path, help="the output folder")
     plot.add_argument("--kind", choices=pictures.KINDS, default="summary", help="default: summary")
-    plot.add_argument("--field", choices=("phi", "mu"), default="phi", help="default: phi")
+    plot.add_argument(
+        "--field", help="a field, a family or a potential such as mu_c; default: all fields"
+    )
     plot.add_argument("--times", type=float, nargs="+", help="the times of the snapshots")
     example = command("example", _example, "print a case to start from")
     example.add_argument("name", help=f"one of: {', '.join(_EXAMPLES)}")

@@ -50,9 +50,29 @@ def test_pyvista_sees_one_mesh_with_all_nodes(tmp_path, size, cell_type, degree)
     assert np.abs(sizes).sum() == pytest.approx(np.prod(size))
 
 
+def write_several_fields(folder):
+    fields = {"η": rlm.NonConserved(kappa=1, count=2), "c": rlm.Conserved(kappa=1)}
+    initial = {"η": ["x < 0.4", "x > 0.6"], "c": "y"}
+    sim = rlm.Simulation(
+        rlm.box((1, 1), 4), rlm.Model(fields, "c^2 + sum(η^2)"), initial=initial, dt=1e-3
+    )
+    run(sim, 0.002, output=folder, save_every=0.001)
+    return ["c", "mu_c", "mu_η1", "mu_η2", "η", "η1", "η2"]
+
+
+def test_pyvista_sees_each_field_and_the_map_of_a_family(tmp_path):
+    names = write_several_fields(tmp_path)
+    grid = pyvista.get_reader(tmp_path / "fields.xdmf").read()
+    assert sorted(grid.point_data) == names
+    x = grid.points[:, 0]
+    assert np.array_equal(grid["η"], (x < 0.4) + 2 * (x > 0.6))
+    assert np.array_equal(results.frames(tmp_path)[0].values("η"), grid["η"])
+
+
 @pytest.mark.skipif(not shutil.which("pvpython"), reason="ParaView is not installed")
 def test_both_of_paraviews_readers(tmp_path):
     nodes = [write_plane_wave(tmp_path / f"é & {k}", *space) for k, space in enumerate(SPACES)]
+    seen = [(n, ["mu", "phi"]) for n in nodes] + [(25, write_several_fields(tmp_path / "é more"))]
     files = sorted(map(str, tmp_path.glob("*/fields.xdmf")))
     command = ["pvpython", processes.PROGRAMS / "paraview_readers.py", *files]
     plain = {"PATH": "/usr/bin:/bin", "LANG": "C.UTF-8", "HOME": str(tmp_path)}
@@ -61,9 +81,7 @@ def test_both_of_paraviews_readers(tmp_path):
         command, env=plain, capture_output=True, text=True, timeout=100, check=True
     )
     expected = [
-        ["vtkUnstructuredGrid", n, ["mu", "phi"], [0, 0.001, 0.002]]
-        for n in nodes
-        for _ in range(3)
+        ["vtkUnstructuredGrid", n, names, [0, 0.001, 0.002]] for n, names in seen for _ in range(3)
     ]
     assert json.loads(out.stdout.splitlines()[-1]) == expected
 

@@ -1,54 +1,73 @@
 """Lays snapshots and curves out as Matplotlib figures. No window is ever opened."""
 
 import io
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from PIL import Image
 
-from rlm_fem.output import rendering, results
+from rlm_fem.output import rendering, results, subjects
 from rlm_fem.output.results import StoredFrame
+from rlm_fem.output.subjects import GrainMap, Subject
 
 _PANEL_INCHES = 2.6
 _MOST_ANIMATED_FRAMES = 100
+_MOST_ROWS = 6
+_MOST_LABELS = 13
 
 
-def summary(folder: Path, path: Path, field: str, times: Sequence[float] | None) -> None:
-    figure = Figure(figsize=(4.3 * _PANEL_INCHES, 2 * _PANEL_INCHES), layout="constrained")
-    upper, lower = np.ravel(np.array(figure.subfigures(2, 1)))
-    _draw_snapshots(upper, _chosen(folder, times), field)
+def summary(folder: Path, path: Path, field: str | None, times: Sequence[float] | None) -> None:
+    frames = _chosen(folder, times)
+    shown, note = _shown(frames, field)
+    figure = _figure(4.3, len(shown) + 1, note)
+    upper, lower = np.ravel(np.array(figure.subfigures(2, 1, height_ratios=[len(shown), 1])))
+    _draw_snapshots(upper, frames, shown)
     _draw_history(lower.subplots(1, 4), folder)
     figure.savefig(path, dpi=100)
 
 
-def snapshots(folder: Path, path: Path, field: str, times: Sequence[float] | None) -> None:
+def snapshots(folder: Path, path: Path, field: str | None, times: Sequence[float] | None) -> None:
     frames = _chosen(folder, times)
-    size = ((len(frames) + 0.3) * _PANEL_INCHES, 1.1 * _PANEL_INCHES)
-    figure = Figure(figsize=size, layout="constrained")
-    _draw_snapshots(figure, frames, field)
+    shown, note = _shown(frames, field)
+    figure = _figure(len(frames) + 0.3, 1.1 * len(shown), note)
+    _draw_snapshots(figure, frames, shown)
     figure.savefig(path, dpi=100)
 
 
-def history(folder: Path, path: Path, field: str, times: Sequence[float] | None) -> None:
+def history(folder: Path, path: Path, field: str | None, times: Sequence[float] | None) -> None:
+    if field is not None:
+        subjects.array_for(field, results.fields(folder), results.frames(folder)[0])
     figure = Figure(figsize=(8, 6), layout="constrained")
     _draw_history(figure.subplots(2, 2).ravel(), folder)
     figure.savefig(path, dpi=100)
 
 
-def animation(folder: Path, path: Path, field: str, times: Sequence[float] | None) -> None:
-    frames = _chosen(folder, times, _MOST_ANIMATED_FRAMES)
-    limits, images = _limits(frames, field), []
+def animation(folder: Path, path: Path, field: str | None, times: Sequence[float] | None) -> None:
+    frames, images = _chosen(folder, times, _MOST_ANIMATED_FRAMES), []
+    shown, note = _shown(frames, field)
+    rows = math.ceil(len(shown) / 3)
+    columns = math.ceil(len(shown) / rows)
     for frame in frames:
-        figure = Figure(figsize=(4.6, 4), layout="constrained")
-        _draw_snapshots(figure, [frame], field, limits)
+        figure = _figure(1.77 * columns, 1.54 * rows, note)
+        for place, subject in enumerate(shown, 1):
+            _draw_row(figure, [figure.add_subplot(rows, columns, place)], [frame], subject)
         figure.savefig(buffer := io.BytesIO(), format="png", dpi=100)
         images.append(Image.open(buffer).convert("RGB"))
     images[0].save(path, save_all=True, append_images=images[1:], duration=120, loop=0)
+
+
+def _figure(width: float, height: float, note: str) -> Figure:
+    """Its size is in panels."""
+    figure = Figure(figsize=(width * _PANEL_INCHES, height * _PANEL_INCHES), layout="constrained")
+    if note:
+        figure.suptitle(note, fontsize=9)
+    return figure
 
 
 def _chosen(folder: Path, times: Sequence[float] | None, count: int = 4) -> list[StoredFrame]:
@@ -62,31 +81,58 @@ def _chosen(folder: Path, times: Sequence[float] | None, count: int = 4) -> list
     return [frames[place] for place in dict.fromkeys(places)]
 
 
-def _limits(frames: list[StoredFrame], field: str) -> tuple[float, float]:
-    ends = np.array([(v.min(), v.max()) for v in (frame.array(field) for frame in frames)])
-    low, high = ends[:, 0].min(), ends[:, 1].max()
-    return (low, high) if low < high else (low - 1, high + 1)
+def _shown(frames: list[StoredFrame], field: str | None) -> tuple[list[Subject], str]:
+    """The rows, and a note if there was no room for all."""
+    fields = results.fields(frames[0].folder)
+    names = list(fields) if field is None else [subjects.array_for(field, fields, frames[0])]
+    note = f"{_MOST_ROWS} of {len(names)} fields; choose another with field"
+    shown = [subjects.subject(name, fields, frames) for name in names[:_MOST_ROWS]]
+    return shown, note if len(names) > _MOST_ROWS else ""
 
 
-def _draw_snapshots(
-    figure: Any, frames: list[StoredFrame], field: str, limits: tuple[float, float] | None = None
-) -> None:
-    low, high = limits or _limits(frames, field)
-    panels = figure.subplots(1, len(frames), squeeze=False)[0]
-    points = frames[0].array("points")
-    on_a_line = not np.ptp(points, axis=0)[1:].any()
+def _draw_snapshots(figure: Any, frames: list[StoredFrame], shown: list[Subject]) -> None:
+    rows = figure.subplots(len(shown), len(frames), squeeze=False)
+    for panels, subject in zip(rows, shown, strict=True):
+        _draw_row(figure, panels, frames, subject)
+
+
+def _draw_row(figure: Any, panels: Any, frames: list[StoredFrame], subject: Subject) -> None:
+    on_a_line = not np.ptp(frames[0].array("points"), axis=0)[1:].any()
     for axes, frame in zip(panels, frames, strict=True):
-        axes.set_title(f"t = {frame.time:.6g}", fontsize=10)
+        axes.set_title(f"{subject.name} at t = {frame.time:.6g}", fontsize=10)
         if on_a_line:
-            x, margin = frame.array("points")[:, 0], 0.05 * (high - low)
-            axes.plot(np.sort(x), frame.array(field)[np.argsort(x)])
-            axes.set(xlabel="x", ylabel=field, ylim=(low - margin, high + margin))
+            _draw_line(axes, frame, subject)
         else:
-            axes.imshow(rendering.render(frame, field, (low, high)))
+            axes.imshow(rendering.render(frame, subject))
             axes.set_axis_off()
-    if frames[0].topology in ("Triangle", "Quadrilateral"):
-        colours = ScalarMappable(Normalize(low, high), rendering.COLOURS)
-        figure.colorbar(colours, ax=panels, label=field, shrink=0.8, pad=0.02)
+    place = {"ax": panels, "shrink": 0.8, "pad": 0.02}
+    if isinstance(subject, GrainMap):
+        labels = ["none", *subject.members]
+        ticks = range(0, len(labels), math.ceil(len(labels) / _MOST_LABELS))
+        key = figure.colorbar(ScalarMappable(**_scale(subject)), **place)
+        key.set_ticks(ticks, labels=[labels[tick] for tick in ticks], fontsize=8)
+    elif not on_a_line and frames[0].topology not in rendering.SOLIDS:
+        figure.colorbar(ScalarMappable(Normalize(*subject.limits), subjects.COLOURS), **place)
+
+
+def _scale(grains: GrainMap) -> dict[str, Any]:
+    count = len(grains.colours)
+    return {"norm": Normalize(-0.5, count - 0.5), "cmap": ListedColormap(grains.colours)}
+
+
+def _draw_line(axes: Any, frame: StoredFrame, subject: Subject) -> None:
+    order = np.argsort(x := frame.array("points")[:, 0])
+    x, values = x[order], frame.values(subject.name)[order]
+    axes.set_xlabel("x")
+    if isinstance(subject, GrainMap):
+        for member in subject.members:
+            axes.plot(x, frame.values(member)[order], "k", lw=0.8)
+        edges = np.r_[x[0], (x[:-1] + x[1:]) / 2, x[-1]]
+        axes.pcolormesh(edges, axes.get_ylim(), values[None], **_scale(subject))
+    else:
+        low, high = subject.limits
+        axes.plot(x, values)
+        axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
 
 
 def _draw_history(panels: Any, folder: Path) -> None:
@@ -95,21 +141,33 @@ def _draw_history(panels: Any, folder: Path) -> None:
     rows = np.unique(np.r_[: min(count, 2000), 0 : count : 1 + count // 20_000, count - 1])
     table = {name: column[rows] for name, column in table.items()}
     time = table["time"]
-    curves = {
-        "energy": table["energy"],
-        "q - q(0)": table["q"] - table["q"][0],
-        "mass - mass(0)": table["mass"] - table["mass"][0],
-        "dt": np.where(table["dt"] > 0, table["dt"], np.nan),
-    }
+    energy, q, mass, dt = panels
+    energy.plot(time, table["energy"], lw=1.2, label="true")
+    energy.plot(time, table["scheme_energy"], "--", lw=1.2, label="scheme's")
+    energy.legend(frameon=False, fontsize=8)
+    q.plot(time, table["q"] - table["q"][0], lw=1.2)
+    _draw_masses(mass, table, results.fields(folder))
+    dt.plot(time, np.where(table["dt"] > 0, table["dt"], np.nan), lw=1.2)
     # When most steps fall into the first tenth of the time, that tenth needs room.
     early = count > 1 and np.median(time) < time[-1] / 10
-    for axes, (name, values) in zip(panels, curves.items(), strict=True):
-        axes.plot(time, values, lw=1.2, label="true")
+    for axes, name in zip(panels, ("energy", "q - q(0)", "mass - mass(0)", "dt"), strict=True):
         axes.set_title(name, fontsize=10, loc="right")
         axes.set_xlabel("t")
         if early:
             axes.set(xscale="log", xlim=(time[-1] / 1e5, time[-1]))
-    panels[0].plot(time, table["scheme_energy"], "--", lw=1.2, label="scheme's")
-    panels[0].legend(frameon=False, fontsize=8)
     if count > 1:
-        panels[3].set_yscale("log")
+        dt.set_yscale("log")
+
+
+def _draw_masses(axes: Any, table: dict[str, Any], fields: dict[str, list[str]]) -> None:
+    """Where the names would not fit, a family shares one colour and one label."""
+    colours = subjects.member_colours(fields)
+    groups = [[name] for name in colours] if len(colours) <= _MOST_LABELS else fields.values()
+    for members in groups:
+        masses = np.transpose([table.get(f"mass_{name}", table["mass"]) for name in members])
+        first, *_ = axes.plot(table["time"], masses - masses[0], lw=1.2, color=colours[members[0]])
+        # Matplotlib hides a label that starts with an underscore.
+        first.set_label(" " + " to ".join(dict.fromkeys([members[0], members[-1]])))
+    columns = math.ceil(len(groups) / 7)
+    legend = axes.legend(frameon=False, fontsize=7, ncols=columns, handlelength=1, columnspacing=1)
+    legend.set_in_layout(False)

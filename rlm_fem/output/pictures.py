@@ -21,19 +21,19 @@ def plot(
     output: str | os.PathLike[str],
     kind: str = "summary",
     *,
-    field: str = "phi",
+    field: str | None = None,
     times: Sequence[float] | None = None,
     path: str | os.PathLike[str] | None = None,
     comm: parallel.Comm | None = None,
 ) -> Path:
     """Draws a picture of the results in a folder, and returns its path. Collective; rank 0 draws.
 
-    `kind` is "snapshots", "history" (energy, q, mass and dt), "summary" (both) or "animation".
-    Snapshots show the frames nearest `times`.
+    `kind` is "snapshots", "history" (energy, q, masses and dt), "summary" (both) or "animation".
+    Snapshots show the frames nearest `times`, with a row for each entry of the model's fields, or
+    for `field` alone: a field, a potential such as "mu_c", or a family as a map of grains.
     """
     folder = checks.path("output", output)
     kind = checks.choice("kind of picture", kind, KINDS)
-    field = checks.choice("field", field, ("phi", "mu"))
     target = folder / KINDS[kind] if path is None else checks.path("path", path)
     if times is not None:
         times = [checks.finite("times", time) for time in checks.listed(times)] or None

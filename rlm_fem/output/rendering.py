@@ -12,11 +12,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from vtkmodules.vtkCommonCore import vtkLogger
+from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 
 from rlm_fem.output.results import StoredFrame
+from rlm_fem.output.subjects import COLOURS, GrainMap, Subject
 
-COLOURS = "RdBu_r"
 _CELL_TYPES = {"Polyline": "LINE", "Quadrilateral": "QUAD", "Tetrahedron": "TETRA"}
+SOLIDS = ("Tetrahedron", "Hexahedron", "Wedge")
 _PIXELS = 480
 _TOWARDS_THE_EYE = np.array([0.45, -1.0, 0.55])
 
@@ -27,18 +29,20 @@ def grid_of(frame: StoredFrame, field: str) -> Any:
     # Renderers work in single precision, and expect sizes near 1.
     points = (points - points.min(axis=0)) / np.ptp(points, axis=0).max()
     grid = pyvista.UnstructuredGrid({kind: frame.array("cells")}, points)
-    grid["values"] = frame.array(field)
+    grid["values"] = frame.values(field)
     return grid
 
 
-def render(frame: StoredFrame, field: str, limits: tuple[float, float]) -> Any:
-    """A field on a plane or a surface; in a volume, its isosurface halfway between the limits."""
-    grid = grid_of(frame, field)
-    flat = np.ptp(grid.points[:, 2]) == 0
-    solid = frame.topology in ("Tetrahedron", "Hexahedron", "Wedge")
-    shape = grid.contour([sum(limits) / 2], "values") if solid else grid
+def render(frame: StoredFrame, subject: Subject) -> Any:
+    """Colours on a plane or a surface. In a volume, grains or the isosurface between the limits."""
+    grid = grid_of(frame, subject.name)
+    flat, solid = np.ptp(grid.points[:, 2]) == 0, frame.topology in SOLIDS
+    if isinstance(subject, GrainMap):
+        shape = _grains(grid, subject, solid)
+    else:
+        shape = grid.contour([sum(subject.limits) / 2], "values") if solid else grid
     if not _has_opengl():
-        return _paint(shape, grid, flat, solid, limits)
+        return _paint(shape, grid, flat, solid, subject)
     # VTK warns of the missing screen before it goes on without one.
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_ERROR)
     plotter = pyvista.Plotter(off_screen=True, window_size=[_PIXELS, _PIXELS])
@@ -46,13 +50,8 @@ def render(frame: StoredFrame, field: str, limits: tuple[float, float]) -> Any:
     if solid:
         edges = grid.extract_feature_edges(non_manifold_edges=False, manifold_edges=False)
         plotter.add_mesh(edges if edges.n_points else grid.outline(), color="grey")
-        if shape.n_points:
-            plotter.add_mesh(shape, color="#e8735a", smooth_shading=True, ambient=0.25)
-    else:
-        style = {"cmap": COLOURS, "clim": limits, "lighting": not flat, "line_width": 6}
-        plotter.add_mesh(
-            shape, scalars="values", show_scalar_bar=False, ambient=0.3 * (not flat), **style
-        )
+    if shape.n_points:
+        plotter.add_mesh(shape, **_style(subject, flat, solid))
     plotter.enable_parallel_projection()
     if flat:
         plotter.view_xy()
@@ -64,6 +63,31 @@ def render(frame: StoredFrame, field: str, limits: tuple[float, float]) -> Any:
     return pixels
 
 
+def _grains(grid: Any, subject: GrainMap, solid: bool) -> Any:
+    """Each cell takes its nodes' commonest number, since a mean would be another member's."""
+    at_nodes = grid["values"].astype(np.int16)[grid.cell_connectivity.reshape(grid.n_cells, -1)]
+    votes = (at_nodes[:, :, None] == at_nodes[:, None, :]).sum(axis=2)
+    numbers = at_nodes[np.arange(grid.n_cells), votes.argmax(axis=1)]
+    grid.cell_data["colours"] = np.rint(255 * subject.colours).astype(np.uint8)[numbers]
+    if not solid:
+        return grid
+    # PyVista's extract_surface changes its arguments between the supported versions.
+    surface = vtkDataSetSurfaceFilter()
+    surface.SetInputData(grid.extract_cells(np.flatnonzero(numbers)))
+    surface.Update()
+    return pyvista.wrap(surface.GetOutput())
+
+
+def _style(subject: Subject, flat: bool, solid: bool) -> dict[str, Any]:
+    style = {"lighting": not flat, "ambient": 0.3 * (not flat), "line_width": 6}
+    if isinstance(subject, GrainMap):
+        return style | {"scalars": "colours", "rgb": True}
+    if solid:
+        return {"color": "#e8735a", "smooth_shading": True, "ambient": 0.25}
+    scale = {"cmap": COLOURS, "clim": subject.limits, "show_scalar_bar": False}
+    return style | scale | {"scalars": "values"}
+
+
 @functools.cache
 def _has_opengl() -> bool:
     """VTK kills its process if it finds no OpenGL, so another process tries first."""
@@ -73,7 +97,7 @@ def _has_opengl() -> bool:
     return subprocess.run([sys.executable, "-c", trial], capture_output=True).returncode == 0
 
 
-def _paint(shape: Any, grid: Any, flat: bool, solid: bool, limits: tuple[float, float]) -> Any:
+def _paint(shape: Any, grid: Any, flat: bool, solid: bool, subject: Subject) -> Any:
     """Without OpenGL: PyVista's triangles, painted by Matplotlib from the back to the front."""
     eye = _TOWARDS_THE_EYE / np.linalg.norm(_TOWARDS_THE_EYE)
     right = np.cross([0, 0, 1], eye) / np.hypot(*eye[:2])
@@ -85,15 +109,20 @@ def _paint(shape: Any, grid: Any, flat: bool, solid: bool, limits: tuple[float, 
     if cells is not None:
         nodes = cells.cell_connectivity.reshape(cells.n_cells, -1)
         corners = cells.points[nodes] @ view.T
-        shares = (cells["values"][nodes].mean(axis=1) - limits[0]) / (limits[1] - limits[0])
-        colours = mpl.colormaps[COLOURS](shares * 0 + 0.8 if solid else shares)[:, :3]
+        if isinstance(subject, GrainMap):
+            colours = cells.cell_data["colours"] / 255
+        else:
+            shares = np.interp(cells["values"][nodes].mean(axis=1), subject.limits, (0, 1))
+            colours = mpl.colormaps[COLOURS](shares * 0 + 0.8 if solid else shares)[:, :3]
         if nodes.shape[1] == 3 and not flat:
             normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
             facing = np.abs(normals[:, 2]) / (np.linalg.norm(normals, axis=1) + 1e-300)
             colours *= 0.4 + 0.6 * facing[:, None]
         order = np.argsort(corners[:, :, 2].mean(axis=1))
         width = 0.05 if nodes.shape[1] == 3 else 1.0
-        axes.add_collection(PolyCollection(corners[order, :, :2], color=colours[order], lw=width))
+        # Smoothed edges would let the white ground through between the triangles.
+        style = {"color": colours[order], "lw": width, "antialiased": False}
+        axes.add_collection(PolyCollection(corners[order, :, :2], **style))
     seen = grid.points @ view[:2].T
     middle, half = (seen.min(axis=0) + seen.max(axis=0)) / 2, 0.51 * np.ptp(seen, axis=0).max()
     axes.set(xlim=(middle[0] - half, middle[0] + half), ylim=(middle[1] - half, middle[1] + half))

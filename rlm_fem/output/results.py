@@ -1,5 +1,6 @@
 """Reads an output folder back, on one process."""
 
+import json
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -7,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from rlm_fem.base.errors import InputError
-from rlm_fem.output import hdf5
+from rlm_fem.output import hdf5, xdmf
 
 
 class StoredFrame(NamedTuple):
@@ -22,10 +23,24 @@ class StoredFrame(NamedTuple):
     def topology(self) -> str:
         return self.grid.find("Topology").get("TopologyType")
 
+    @property
+    def names(self) -> list[str]:
+        """Of the fields, their potentials and the maps of families."""
+        return [attribute.get("Name") for attribute in self.grid.iter("Attribute")]
+
     def array(self, name: str) -> Any:
-        """One of cells, points, phi and mu."""
-        places = (item.text.partition(":/") for item in self.grid.iter("DataItem"))
-        path = next(self.folder / file for file, _, dataset in places if dataset == name)
+        """The mesh's cells or points, or else the values of that name."""
+        return self._read(name, "*/DataItem")
+
+    def values(self, name: str) -> Any:
+        """Never the mesh's, since a field may be called cells."""
+        return self._read(xdmf.dataset_for(name), "Attribute/DataItem")
+
+    def _read(self, name: str, among: str) -> Any:
+        places = (item.text.partition(":/") for item in self.grid.iterfind(among))
+        path = next((self.folder / file for file, _, dataset in places if dataset == name), None)
+        if path is None:
+            raise InputError(f"The frames in {self.folder} lack {name!r}. Copy the whole folder.")
         try:
             with hdf5.reading(path) as file:
                 return file[name][...]
@@ -39,6 +54,17 @@ def frames(folder: Path) -> list[StoredFrame]:
     except (OSError, ElementTree.ParseError) as error:
         raise _no_results(folder, error) from None
     return [StoredFrame(folder, grid) for grid in root.iterfind("Domain/Grid/Grid")]
+
+
+def fields(folder: Path) -> dict[str, list[str]]:
+    """The members of each entry of the model's fields. Format 1 had phi alone, and names none."""
+    try:
+        run = json.loads((folder / "run.json").read_bytes())
+    except FileNotFoundError:
+        run = {}
+    except (OSError, ValueError) as error:
+        raise _no_results(folder, error) from None
+    return run.get("fields", {"phi": ["phi"]})
 
 
 def history(folder: Path) -> dict[str, Any]:

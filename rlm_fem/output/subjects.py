@@ -1,0 +1,68 @@
+"""What a row of snapshots shows, and in which colours."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.colors import hsv_to_rgb
+
+from rlm_fem.base import checks
+from rlm_fem.base.arrays import Floats
+from rlm_fem.base.errors import InputError
+from rlm_fem.formulas.text import plain
+from rlm_fem.output.results import StoredFrame
+
+COLOURS = "RdBu_r"
+_NO_MEMBER = (0.9, 0.9, 0.9)
+_GOLDEN_TURN = (3 - 5**0.5) / 2
+
+
+class Scalar(NamedTuple):
+    """A field or a potential."""
+
+    name: str
+    limits: tuple[float, float]
+
+
+class GrainMap(NamedTuple):
+    """A family, by the number of its largest member."""
+
+    name: str
+    members: list[str]
+    #: Red, green and blue for each number, from 0 on.
+    colours: Floats
+
+
+Subject = Scalar | GrainMap
+
+
+def array_for(field: Any, fields: dict[str, list[str]], frame: StoredFrame) -> str:
+    """The stored array that a user's word means. Users' own names come before phi and mu."""
+    if isinstance(field, str) and plain(field) in frame.names:
+        return plain(field)
+    first = next(iter(fields.values()))[0]
+    aliases = {"phi": first, "mu": f"mu_{first}" if f"mu_{first}" in frame.names else "mu"}
+    try:
+        return aliases[checks.choice("field", field, aliases)]
+    except InputError:
+        raise checks.unknown("field", field, dict.fromkeys([*fields, *frame.names])) from None
+
+
+def subject(name: str, fields: dict[str, list[str]], frames: Sequence[StoredFrame]) -> Subject:
+    if (members := fields.get(name, [name])) != [name]:
+        colours = member_colours(fields)
+        return GrainMap(name, members, np.array([_NO_MEMBER, *map(colours.get, members)]))
+    ends = np.array([(v.min(), v.max()) for v in (frame.values(name) for frame in frames)])
+    low, high = ends[:, 0].min(), ends[:, 1].max()
+    return Scalar(name, (low, high) if low < high else (low - 1, high + 1))
+
+
+def member_colours(fields: dict[str, list[str]]) -> dict[str, Floats]:
+    """A colour of its own for each member, the same in maps and curves. None is grey."""
+    members = [member for family in fields.values() for member in family]
+    strong_then_pale = [k for k in (*range(0, 20, 2), *range(1, 20, 2)) if k not in (14, 15)]
+    k = np.arange(len(members))
+    further = np.column_stack([k * _GOLDEN_TURN % 1, 0.9 - 0.4 * (k % 2), 0.5 + 0.22 * (k % 3)])
+    colours = np.vstack([mpl.colormaps["tab20"](strong_then_pale)[:, :3], hsv_to_rgb(further)])
+    return dict(zip(members, colours, strict=False))
