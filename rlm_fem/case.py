@@ -10,16 +10,20 @@ import numpy as np
 
 from rlm_fem.base import checks, parallel, quoted, settings, typed_toml
 from rlm_fem.base.errors import InputError
+from rlm_fem.formulas.text import plain
 from rlm_fem.mesh.box import box
 from rlm_fem.mesh.files import read_mesh
 from rlm_fem.physics import described
+from rlm_fem.physics.grains import grains
 from rlm_fem.physics.initial import droplets, image, noise
+from rlm_fem.physics.model import Model
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.simulation import Simulation
 
 FORMAT = 1
 _TABLES = ("domain", "model", "simulation", "run")
-_MOST_BYTES = 200_000
+# Room for the two matrices of the largest family, with all their digits.
+_MOST_BYTES = 10_000_000
 
 
 def load(path: Path) -> tuple[Simulation, dict[str, Any]]:
@@ -41,11 +45,48 @@ def _build(path: Path, case: dict[str, Any]) -> tuple[Simulation, dict[str, Any]
     )
     if "scheme" in options:
         options["scheme"] = settings.build(Scheme, options["scheme"], "[simulation.scheme]")
-    makers = {"noise": noise, "droplets": droplets, "image": image, "array": _array}
-    if isinstance(options["initial"], dict) or str(options["initial"]).strip().lower() in makers:
-        options["initial"] = _call(makers, options["initial"], "[simulation.initial]", path)
+    options["initial"] = _initial(options["initial"], model, path)
     domain = _call({"box": box, "read_mesh": read_mesh}, case["domain"], "[domain]", path)
     return Simulation(domain, model, **options), run
+
+
+def _initial(given: Any, model: Model, case_file: Path) -> Any:
+    """One state, or a table of them by field. A field may itself be called type."""
+    where = "[simulation.initial]"
+    if not isinstance(given, dict):
+        return _state(given, model, where, case_file)
+    names = dict.fromkeys([*(family.name for family in model.families), *model.members])
+    strangers = [key for key in given if plain(key) not in names]
+    # With one entry in fields, keys besides a field called type are arguments of that type.
+    suspects = given if strangers and len(model.families) == 1 else strangers
+    if any(key.lower() == "type" for key in suspects):
+        return _state(given, model, where, case_file)
+    if strangers:
+        remedy = " For one state, add its 'type'." if len(model.families) == 1 else ""
+        raise InputError(f"{checks.unknown(f'field in {where}:', strangers[0], names)}{remedy}")
+    return {
+        name: _state(value, model, f"{name!r} of {where}", case_file)
+        for name, value in given.items()
+    }
+
+
+def _state(given: Any, model: Model, where: str, case_file: Path) -> Any:
+    makers = {
+        "noise": noise,
+        "droplets": droplets,
+        "grains": grains,
+        "image": image,
+        "array": _array,
+    }
+    if isinstance(given, list):
+        return [
+            _state(item, model, f"entry {number} in {where}", case_file)
+            for number, item in enumerate(given, 1)
+        ]
+    defined = map(plain, model.arguments.get("define") or ())
+    if isinstance(given, str) and given.strip().lower() in makers and plain(given) not in defined:
+        given = {"type": given}
+    return _call(makers, given, where, case_file) if isinstance(given, dict) else given
 
 
 def _call(functions: dict[str, Any], table: Any, where: str, case_file: Path) -> Any:
@@ -53,7 +94,10 @@ def _call(functions: dict[str, Any], table: Any, where: str, case_file: Path) ->
     arguments = settings.arguments_for(function, entries, where)
     if "path" in arguments:
         arguments["path"] = case_file.parent / checks.path("path", arguments["path"])
-    return function(**arguments)
+    try:
+        return function(**arguments)
+    except InputError as error:
+        raise InputError(f"In {where}: {error}") from None
 
 
 def _array(path: Path) -> Any:
@@ -67,8 +111,9 @@ def _array(path: Path) -> Any:
 def _read(path: Path) -> dict[str, Any]:
     case: dict[str, Any] = {}
     for key, value in typed_toml.loads(_bytes(path)).items():
-        if key.lower() in inspect.signature(Simulation).parameters and key.lower() not in _TABLES:
-            raise InputError(f"{key!r} belongs under [simulation], as in [simulation.{key}].")
+        for table, taker in (("simulation", Simulation.__init__), ("model", Model.__init__)):
+            if key.lower() in inspect.signature(taker).parameters.keys() - _TABLES:
+                raise InputError(f"{key!r} belongs under [{table}], as in [{table}.{key}].")
         name = checks.choice("table", key, (*_TABLES, "format"))
         if name in case:
             raise InputError(f"[{name}] stands twice. Keep one.")

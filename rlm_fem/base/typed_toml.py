@@ -46,7 +46,8 @@ def loads(data: bytes) -> dict[str, Any]:
         line = text.split("\n")[int(place[1]) - 1].strip()[:100] if place else ""
         raise InputError(
             f"it is not valid TOML: {error}: {line}\nText needs straight quotes, paths forward "
-            "slashes, numbers a digit on each side of a point, and true and false lower case."
+            "slashes, numbers a digit on each side of a point, and true and false lower case. "
+            'A key such as "h(u)" needs quotes too, and a { table } must stay on one line.'
         ) from None
 
 

@@ -10,9 +10,11 @@ from rlm_fem.physics.potentials import Potential
 
 
 def model(table: Any, where: str) -> Model:
-    """A table with fields needs no type."""
+    """A table with fields or an energy needs no type."""
     if isinstance(table, Mapping):
         keys = {key.lower(): key for key in table}
+        if keys.keys() & {"fields", "energy"}:
+            table = {keys.get("type", "type"): "Model", **table}
         if "fields" in keys and isinstance(fields := table[keys["fields"]], Mapping):
             built = {
                 name: field
@@ -20,5 +22,5 @@ def model(table: Any, where: str) -> Model:
                 else settings.build(Field, field, f"the field {name!r} of {where}")
                 for name, field in fields.items()
             }
-            table = {keys.get("type", "type"): "Model", **table, keys["fields"]: built}
+            table = {**table, keys["fields"]: built}
     return settings.build(Model, table, where, potential=Potential)
