@@ -101,3 +101,22 @@ def test_format_1_still_opens(tmp_path, name):
     expected = json.loads((TESTS / "format_1/energy_at_the_end.json").read_text())[name]
     assert history.energy[-1] == pytest.approx(expected, rel=1e-6)
     assert frame_times(folder) == [0, 0.1, 0.2]
+
+
+@pytest.mark.parametrize("name", ["coupled_family", "ieq_with_a_wall"])
+def test_format_2_still_opens(tmp_path, name):
+    """Stored folders of format 2, stopped at t = 0.1. Never write them again."""
+    folder = shutil.copytree(TESTS / "format_2" / name, tmp_path / name)
+    stored = results.history(folder)
+    sim = rlm.Simulation.resume(folder)
+    for field, function in sim.fields.items():
+        in_frame = np.sort(sorted_frame(folder, field=field))
+        assert np.sort(function.x.array) == pytest.approx(in_frame, abs=1e-14)
+    run(sim, 0.2)
+    table = results.history(folder)
+    for column, before in stored.items():
+        assert np.array_equal(table[column][: len(before)], before)
+    # From runs that went on in memory.
+    expected = json.loads((TESTS / "format_2/at_the_end.json").read_text())[name]
+    assert {column: table[column][-1] for column in expected} == pytest.approx(expected, rel=1e-6)
+    assert frame_times(folder) == [0, 0.1, 0.2]
