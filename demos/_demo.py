@@ -72,6 +72,16 @@ class Demo:
             save_at = np.round(np.divide(save_at, self.dt)) * self.dt
         return sim.run(self.until, output=self.output, save_at=save_at, overwrite="backup")
 
+    def report_to_pfhub(self, history: rlm.History, times: Sequence[float]) -> None:
+        """Writes PFHub's free_energy.csv, and prints the energy at the times."""
+        path = self.output / "free_energy.csv"
+        if WORLD.rank == 0:
+            table = np.column_stack([history.time, history.energy])
+            np.savetxt(path, table, "%.15g", ",", header="time,free_energy", comments="")
+        for time in (time for time in (0, *times) if time <= self.until):
+            say(f"t = {time:<8g} free energy = {np.interp(time, history.time, history.energy):.3f}")
+        say(f"Wrote PFHub's CSV to {path}")
+
     def finish(self, snapshots: Sequence[float]) -> None:
         rlm.plot(self.output, times=snapshots if max(snapshots) <= self.until else None)
         say(f"Wrote fields.xdmf, history.csv and summary.png in {self.output}")

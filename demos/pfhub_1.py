@@ -10,7 +10,7 @@ import numpy as np
 
 import rlm_fem as rlm
 
-from _demo import WORLD, Demo, say
+from _demo import WORLD, Demo
 
 MESHES = Path(__file__).resolve().parent.parent / "meshes"
 ON_A_PLANE = """0.5 + 0.01 * (cos(0.105*x) * cos(0.11*y) + (cos(0.13*x) * cos(0.087*y))^2
@@ -57,13 +57,5 @@ else:
 model = rlm.CahnHilliard(rlm.DoubleWell(low=0.3, high=0.7, height=5), kappa=2, mobility=5)
 sim = demo.simulation(domain, model, initial=on_the_sphere if case == "1d" else ON_A_PLANE)
 times = [first * 10**power for power in range(7) for first in (5, 10, 20)]
-history = demo.run(sim, save_at=times)
-
-if WORLD.rank == 0:
-    table = np.column_stack([history.time, history.energy])
-    header = "time,free_energy"
-    np.savetxt(demo.output / "free_energy.csv", table, "%.15g", ",", header=header, comments="")
-for time in (time for time in (0, *times) if time <= demo.until):
-    say(f"t = {time:<8g} free energy = {np.interp(time, history.time, history.energy):.3f}")
-say(f"Wrote PFHub's CSV to {demo.output / 'free_energy.csv'}")
+demo.report_to_pfhub(demo.run(sim, save_at=times), times)
 demo.finish(snapshots=[10, 50, 200, 1000])

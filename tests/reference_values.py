@@ -4,6 +4,8 @@ Unit square, 32 x 32 cells, epsilon = 0.04, vertex quadrature, no stabiliser, 40
 phi = mean + amplitude (cos(2 pi x) cos(pi y) + x y^2 / 2), alpha = 0.05, SAV's shift 2.
 """
 
+import math
+
 import rlm_fem as rlm
 
 # (model, potential, mobility, dt, mean, amplitude): (scheme, method, energy, q, phi at the origin)
@@ -89,3 +91,23 @@ PFHUB = {
     },
     "1c": {5: 31.61, 10: 29.36, 20: 21.37, 50: 17.90, 100: 14.37, 200: 11.88},
 }
+
+# The free energy of PFHub's benchmark 2b, from an independent five-point code at h = 1, converged
+# in time. It is not published.
+PFHUB_2B = {
+    0: 9022.96,
+    1: 3497.38,
+    5: 2792.22,
+    10: 2153.58,
+    20: 1426.99,
+    50: 957.32,
+    100: 824.22,
+    200: 785.77,
+}
+
+# Motion by curvature: a round grain's area changes at this times mobility times kappa.
+GRAIN_AREA_RATE = -2 * math.pi
+
+# A lens's length over the root of its area, from the balance of the tensions (s12, s13, s23) at its
+# tips: (1, 1, 1) in a, (1, 0.8, 1.4) in b, and (1, 0.6, 0.6) in c.
+LENS_LENGTHS = {"a": 1.5628, "b": 1.2736, "c": 2.2107}

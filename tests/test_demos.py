@@ -1,6 +1,7 @@
 """Each demo, run small, with a result pinned."""
 
 import json
+import re
 import runpy
 import sys
 
@@ -11,7 +12,7 @@ from rlm_fem.output import results
 
 import processes
 from helpers import frame_times, orders, sorted_frame
-from reference_values import CIRCLE, DROPLETS, LAST_DIFFERENCES, PFHUB
+from reference_values import CIRCLE, DROPLETS, LAST_DIFFERENCES, LENS_LENGTHS, PFHUB, PFHUB_2B
 
 DEMOS = processes.ROOT / "demos"
 pytestmark = pytest.mark.filterwarnings("ignore:The mesh is too coarse")
@@ -97,6 +98,46 @@ def test_pfhub_1d_covers_the_sphere(demo):
     history = demo("pfhub_1", "1d --cells 60 --until 1")
     mean = 0.5 + 0.05 / 4
     assert history["mass"] == pytest.approx(4e4 * np.pi * mean, rel=0.005)
+
+
+@pytest.mark.long
+def test_pfhub_2b(demo, tmp_path):
+    history = demo("pfhub_2", "2b --until 200")
+    table = dict(np.loadtxt(tmp_path / "free_energy.csv", delimiter=",", skiprows=1))
+    assert {time: table[time] for time in PFHUB_2B} == pytest.approx(PFHUB_2B, rel=0.005)
+    assert np.diff(history["energy"]).max() <= 0
+    assert history["mass_c"] == pytest.approx(history["mass_c"][0], rel=1e-12)
+
+
+def test_pfhub_2a(demo, tmp_path):
+    demo("pfhub_2", "2a --cells 80 --until 1")
+    assert (tmp_path / "free_energy.csv").read_text().startswith("time,free_energy\n0,")
+    energy = np.loadtxt(tmp_path / "free_energy.csv", delimiter=",", skiprows=1)[:, 1]
+    assert energy[[0, -1]] == pytest.approx([9081.6, 3477.8], rel=1e-3)
+
+
+def test_grain_growth(demo, tmp_path):
+    history = demo("grain_growth", "--cells 64 --until 5")
+    # Where many grains meet, none may have a third.
+    no_grain, *members = np.bincount(sorted_frame(tmp_path, field="eta").astype(int))
+    assert (np.count_nonzero(members), no_grain < 10) == (12, True)
+    assert history["energy"][-1] == pytest.approx(452.3, rel=2e-3)
+
+
+def length_of_the_lens(capsys):
+    return float(re.search(r"sqrt\(area\) = ([\d.]+)", capsys.readouterr().out)[1])
+
+
+def test_a_coarse_lens(demo, capsys):
+    demo("liquid_lens", "a --cells 32 --until 0.1")
+    assert length_of_the_lens(capsys) == pytest.approx(1.5695, rel=2e-3)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("case", LENS_LENGTHS)
+def test_the_lenses_have_their_lengths(demo, capsys, case):
+    demo("liquid_lens", case)
+    assert length_of_the_lens(capsys) == pytest.approx(LENS_LENGTHS[case], rel=0.03)
 
 
 @pytest.mark.long
