@@ -42,6 +42,7 @@ figure.savefig(IMAGES / "pfhub_1.png", dpi=90)
 
 for name, times in {"ch_droplets": [0, 1.5e5], "pfhub_1d": [200], "ch_spinodal_3d": [1000]}.items():
     rlm.plot(RESULTS / name, "snapshots", times=times, path=IMAGES / f"{name}.png")
+rlm.plot(RESULTS / "grain_growth", "snapshots", times=[0, 400], path=IMAGES / "grain_growth.png")
 shutil.copy(RESULTS / "compare_schemes/summary.png", IMAGES / "compare_schemes.png")
 for path in IMAGES.glob("*.png"):
     Image.open(path).convert("RGB").quantize(128, dither=Image.Dither.NONE).save(
