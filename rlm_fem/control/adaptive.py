@@ -93,6 +93,9 @@ class AdaptiveSteps:
                     self._cause = _INACCURATE
                 elif unexplained_rise(system, state, new) > 0:
                     ideal, self._cause = stride.dt / 2, "Longer ones raise the true energy."
+                    if order and self._swings_about_rest(system, new):
+                        state, self.rejected = state.afresh(), self.rejected + 1
+                        continue
                 else:
                     watch.check(system, scheme, state, new, 0.0)
                     self._accept(new, ideal)
@@ -153,6 +156,12 @@ class AdaptiveSteps:
         order, extrapolated = old.extrapolated_change(new.dt, scheme.stencils.order)
         distance = [(1.0, new.change), *((-weight, change) for weight, change in extrapolated)]
         return self._in_tolerances(system, new, *distance), order
+
+    def _swings_about_rest(self, system: System, state: State) -> bool:
+        """The stabiliser acts like inertia, which a shorter step would hardly damp."""
+        return (
+            any(state.stabilization) and self._in_tolerances(system, state, (1, state.change)) < 1
+        )
 
     def _in_tolerances(self, system: System, state: State, *change: tuple[float, Floats]) -> float:
         """The worst field's, each against its own range."""

@@ -15,6 +15,8 @@ def check(system: System, old: State, new: State) -> None:
     problem, before, now = system.problem, old.survey, new.survey
     for row, ends in enumerate(zip(before.low, now.low, before.high, now.high, strict=True)):
         least, most = problem.reaches[row]
+        if least <= ends[1] and ends[3] <= most:
+            continue
         for sign, edge, was, value in ((-1, least, *ends[:2]), (1, most, *ends[2:])):
             if sign * value > max(sign * edge, sign * was):
                 middle, name = (least + most) / 2, system.model.members[row]

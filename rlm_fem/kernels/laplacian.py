@@ -13,7 +13,7 @@ from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats, Integers
 from rlm_fem.kernels import compiler, slices
 from rlm_fem.kernels.compiler import pointer
-from rlm_fem.kernels.vectors import Vectors
+from rlm_fem.kernels.vectors import Vectors, aligned
 
 _HALO_TAG = 4711
 #: Shorter runs than this, on average, are slower than slices.
@@ -89,7 +89,7 @@ class Laplacian:
     def _in_single_precision(self) -> tuple[Any, Any, Any, Any]:
         """Scaled to eigenvalues below 1, whatever the mesh's units."""
         handle, keep_alive = self._structure(np.float32, 1 / self.top)
-        work = np.empty((3, self._rows // 16 * 16 + 16), dtype=np.float32)
+        work = aligned(3 * (self._rows // 1024 * 512 + 680)).view(np.float32).reshape(3, -1)
         return _kernels_in(self._comm, "float"), handle, work, keep_alive
 
     def _structure(self, precision: type, scale: float) -> tuple[Any, Any]:

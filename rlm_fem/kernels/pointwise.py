@@ -10,9 +10,11 @@ from rlm_fem.formulas.functions import Abbreviation, Formula
 from rlm_fem.formulas.tape import Tape
 from rlm_fem.kernels import compiler
 from rlm_fem.kernels.compiler import pointer
+from rlm_fem.kernels.vectors import aligned
 
 #: Points at a time. Sums are taken by blocks too, so that round-off does not grow.
-_BLOCK = 256
+#: A power of two would put all that the loops keep into the same few lines of the cache.
+_BLOCK = 264
 #: A compiler's time grows with the square of a loop's length, so long ones are cut.
 _STEPS_A_LOOP = 200
 _ARGUMENTS = (
@@ -66,7 +68,7 @@ class Pointwise:
             name: np.empty(len(job.integrals) + len(job.maxima)) for name, job in jobs.items()
         }
         self._numbers = pointer(np.array(writer.numbers))
-        self._kept = pointer(np.empty(writer.most_kept * _BLOCK))
+        self._kept = pointer(aligned(writer.most_kept * _BLOCK))
 
     def run(
         self,

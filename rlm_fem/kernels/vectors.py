@@ -17,7 +17,7 @@ Terms = Sequence[tuple[Coefficient, Floats]]
 
 _TERMS_A_PASS = 6
 _SMALLEST_REUSED = 10_000
-_ALIGNMENT = 64
+_CACHE_LINE, _PAGE = 64, 4096
 
 
 class Vectors:
@@ -25,7 +25,7 @@ class Vectors:
 
     def __init__(self, *shape: int) -> None:
         self._shape, self._size = shape, math.prod(shape)
-        self._memory: list[tuple[Floats, int]] = []
+        self._memory: list[Floats] = []
         kernels = compiler.load(compiler.source_text("vectors.c"))
         self._combine, self._pair, self._weigh = kernels.combine, kernels.pair, kernels.weigh
         self._largest = kernels.largest
@@ -34,13 +34,12 @@ class Vectors:
         """Large vectors reuse memory, because the system clears every page that it hands out."""
         if self._size < _SMALLEST_REUSED:
             return np.empty(self._shape)
-        for memory, start in self._memory:
-            # The list, the loop and the call hold it, and so does each array that views it.
-            if sys.getrefcount(memory) <= 3:
-                return np.ndarray(self._shape, np.float64, memory, start)
-        memory = np.empty(self._size + _ALIGNMENT // 8)
-        self._memory.append((memory, start := -memory.ctypes.data % _ALIGNMENT))
-        return np.ndarray(self._shape, np.float64, memory, start)
+        for memory in self._memory:
+            # The vector and the call hold its base, and so does each array that views it.
+            if sys.getrefcount(memory.base) <= 2:
+                return memory.reshape(self._shape)
+        self._memory.append(aligned(self._size, 5 * len(self._memory)))
+        return self._memory[-1].reshape(self._shape)
 
     def combine(self, *terms: tuple[Coefficient, Floats], out: Floats | None = None) -> Floats:
         """The sum of coefficient times vector. Terms with a zero coefficient cost nothing."""
@@ -96,6 +95,12 @@ class Vectors:
     def largest(self, values: Floats) -> float:
         """In size."""
         return self._largest(values.size, pointer(values))
+
+
+def aligned(size: int, line: int = 0) -> Floats:
+    """Starts at that line of a page. Vectors that start at the same one evict each other."""
+    memory = np.empty(size + _PAGE // 8)
+    return memory[(line * _CACHE_LINE - memory.ctypes.data) % _PAGE // 8 :][:size]
 
 
 def of_row(terms: Terms, row: int) -> list[tuple[float, Floats]]:

@@ -9,7 +9,7 @@ from rlm_fem.solvers.equations import Accuracy
 from rlm_fem.stepping.stability import shortest_time
 from rlm_fem.system import System
 
-_MOST_ITERATIONS = 500
+_MOST_ITERATIONS = 5000
 #: As a share of the mesh's shortest time.
 _INSTANT = 1e-7
 
