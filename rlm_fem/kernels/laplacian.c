@@ -82,23 +82,35 @@ typedef struct {
     real *y;
 } Product;
 
-/* Inlined with a constant count, so that the loop over entries unrolls and the rows vectorise. */
-static inline __attribute__((always_inline)) void
-long_run(Product p, long start, long stop, const int count, const int32_t *offset,
-         const real *value)
+#define INLINE static inline __attribute__((always_inline))
+#define LOAD(type, address) ({ type loaded; memcpy(&loaded, address, sizeof loaded); loaded; })
+
+typedef real Stretch __attribute__((vector_size(32)));
+enum { STRETCH = sizeof(Stretch) / sizeof(real) };
+
+/* Inlined with a constant count, so that the loop over entries unrolls. */
+INLINE void long_run(Product p, long start, long stop, const int count, const int32_t *offset,
+                     const real *value)
 {
     const real *neighbour[count + 1];
     real factor[count + 1];
     for (int k = 0; k < count; k++)
         neighbour[k] = p.x + offset[k], factor[k] = p.a * value[k];
-#pragma omp simd
-    for (long i = start; i < stop; i++) {
-        real own = p.x[i], sum = p.b * own + p.c * p.u[i] + p.d * p.v[i];
-#pragma GCC unroll 8
-        for (int k = 0; k < count; k++)
-            sum += factor[k] * (neighbour[k][i] - own);
-        p.y[i] = sum;
+#define ROWS_FROM(i)                                                                               \
+    ({                                                                                             \
+        Stretch own = LOAD(Stretch, p.x + (i));                                                    \
+        Stretch sum = p.b * own + p.c * LOAD(Stretch, p.u + (i)) + p.d * LOAD(Stretch, p.v + (i)); \
+        _Pragma("GCC unroll 8") for (int k = 0; k < count; k++)                                    \
+            sum += factor[k] * (LOAD(Stretch, neighbour[k] + (i)) - own);                          \
+        sum;                                                                                       \
+    })
+    /* The last rows overlap the others. They come first, since y may be v. */
+    Stretch last = ROWS_FROM(stop - STRETCH);
+    for (long i = start; i < stop - STRETCH; i += STRETCH) {
+        Stretch rows = ROWS_FROM(i);
+        memcpy(p.y + i, &rows, sizeof rows);
     }
+    memcpy(p.y + stop - STRETCH, &last, sizeof last);
 }
 
 static inline long least(long a, long b) { return a < b ? a : b; }
@@ -106,8 +118,7 @@ static inline long most(long a, long b) { return a > b ? a : b; }
 
 typedef real Lanes __attribute__((vector_size(LANES * sizeof(real))));
 
-static inline __attribute__((always_inline)) void
-slice(const Laplacian *L, Product p, long first, const int lanes)
+INLINE void slice(const Laplacian *L, Product p, long first, const int lanes)
 {
     const Slice *s = L->slice + first / LANES;
     const int32_t *j = L->offset + s->first_offset;
@@ -154,7 +165,7 @@ static void local_part(const Laplacian *L, Product p, long from, long to)
         const int32_t *offset = L->offset + L->first_entry[run];
         const real *value = L->value + L->first_entry[run];
 #define UNROLLED(count) case count: long_run(p, start, stop, count, offset, value); continue
-        if (stop - start >= 4)
+        if (stop - start >= STRETCH)
             switch (count) {
                 UNROLLED(2); UNROLLED(3); UNROLLED(4); UNROLLED(5); UNROLLED(6); UNROLLED(8);
             }
