@@ -6,7 +6,16 @@ import numpy as np
 import sympy
 
 from rlm_fem.base.arrays import Floats
-from rlm_fem.formulas.functions import TIME, Above, Formula, Larger, Magnitude, Signum, evaluate
+from rlm_fem.formulas.functions import (
+    TIME,
+    Above,
+    Formula,
+    Larger,
+    Magnitude,
+    NotBelow,
+    Signum,
+    evaluate,
+)
 
 
 class Events:
@@ -35,7 +44,7 @@ class Events:
 
 
 def _trigger(node: Formula) -> Formula:
-    if isinstance(node, Signum | Magnitude | Above):
+    if isinstance(node, Signum | Magnitude | Above | NotBelow):
         return node.args[0]
     return node.args[0] - node.args[1] if isinstance(node, Larger) else None
 

@@ -65,6 +65,14 @@ class Abbreviation(sympy.Function):
         raise NotImplementedError
 
 
+class NotBelow(_Flat, Abbreviation):
+    """1 from 0 on, and otherwise 0. Unlike 1 - Above(-x), it is 0 for NaN."""
+
+    def spelt_out(self) -> Formula:
+        (x,) = self.args
+        return Above(Magnitude(x) + 1) - Above(-x)
+
+
 _NUMPY: dict[str, Callable[..., Any]] = {
     "Add": lambda *terms: functools.reduce(operator.add, terms),
     "Mul": lambda *factors: functools.reduce(operator.mul, factors),
@@ -72,7 +80,7 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "Abs": np.abs,
     "Magnitude": np.abs,
     "Signum": np.sign,
-    "Above": lambda x: np.heaviside(x, 0.0),
+    "Above": lambda x: np.where(x > 0, 1.0, 0.0),
     "Defined": lambda x: np.where(x > 0, 1.0, np.nan),
     "Larger": np.maximum,
     "Where": lambda condition, a, b: np.where(condition > 0, a, b),

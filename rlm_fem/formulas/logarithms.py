@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 import sympy
 
-from rlm_fem.formulas.functions import Abbreviation, Formula, Larger, Where, evaluate
+from rlm_fem.formulas.functions import Abbreviation, Formula, Larger, evaluate
 
 #: Below this share of its largest initial value, a typed u ln u is continued.
 _TYPED_SIGMA = 1e-7
@@ -57,10 +57,12 @@ def continued(formula: Formula, ranges: Mapping[Formula, tuple[float, float]]) -
             continue
         largest = evaluate(u, {field: ranges[field][bool(s > 0)] for field, s in slopes.items()})
         marked = formula.xreplace({logarithm: stand_in})
-        factor = marked.diff(stand_in)
-        if largest <= 0 or factor.has(stand_in, Where):
+        if largest <= 0 or any(call.has(stand_in) for call in marked.atoms(sympy.Function)):
             continue
-        if (weight := _ratio(factor, u, slopes)) is not None:
+        factor = sympy.Add(
+            *(t.diff(stand_in) for t in sympy.Add.make_args(marked) if t.has(stand_in))
+        )
+        if not factor.has(stand_in) and (weight := _ratio(factor, u, slopes)) is not None:
             entropy = Entropy(u, _TYPED_SIGMA * min(1.0, float(largest)))
             formula = marked.xreplace({stand_in: sympy.S.Zero}) + weight * entropy
     return formula
@@ -68,6 +70,10 @@ def continued(formula: Formula, ranges: Mapping[Formula, tuple[float, float]]) -
 
 def _ratio(factor: Formula, u: Formula, slopes: dict[Formula, Formula]) -> Formula:
     """factor / u if u divides it, and otherwise None."""
+    # Trial values would see only one side of a switch, so functions count as unknowns.
+    calls = sorted(factor.atoms(sympy.Function), key=sympy.default_sort_key)
+    unknowns = {call: sympy.Symbol(f"%{number}") for number, call in enumerate(calls)}
+    factor = factor.xreplace(unknowns)
     symbols = sorted(factor.free_symbols | u.free_symbols, key=str)
     random = np.random.default_rng(0)
     trial = {symbol: random.uniform(0.05, 0.95, 8) / len(symbols) for symbol in symbols}
@@ -77,5 +83,5 @@ def _ratio(factor: Formula, u: Formula, slopes: dict[Formula, Formula]) -> Formu
     for ratio in (factor.diff(field) / slope, factor / u):
         poles = (power.base for power in ratio.atoms(sympy.Pow) if power.exp.is_negative)
         if u not in poles and np.allclose(evaluate(ratio * u, trial), wanted, 1e-12, 0):
-            return ratio
+            return ratio.xreplace({symbol: call for call, symbol in unknowns.items()})
     return None

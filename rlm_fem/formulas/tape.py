@@ -11,7 +11,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from rlm_fem.formulas.functions import Formula, Where, evaluate
+from rlm_fem.formulas.functions import Above, Formula, Where, evaluate
+
+#: The parts of a derivative, by their gates.
+_Shares = dict[Formula, list[Formula]]
 
 
 class Tape:
@@ -38,12 +41,24 @@ class Tape:
         return self._values[formula]
 
     def gradient(self, value: Formula, symbols: Sequence[Formula]) -> list[Formula]:
-        shares = defaultdict(list, {value: [sympy.S.One]})
+        """Each share has a *gate*, which is 0 where `where` does not take its branch.
+
+        There the share may be NaN, so it must be left out rather than multiplied by 0.
+        """
+        shares: dict[Formula, _Shares] = defaultdict(lambda: defaultdict(list))
+        shares[value][sympy.S.One].append(sympy.S.One)
         for name in reversed(self.needed_for([value])):
-            total = self.record(sympy.Add(*shares[name]))
-            for argument, partial in self._partials_of(name) if total != 0 else ():
-                shares[argument].append(self._times(total, partial))
-        return [self.record(sympy.Add(*shares[symbol])) for symbol in symbols]
+            gate, total = self._gathered(shares[name])
+            if total == 0:
+                continue
+            if isinstance(step := self.steps[name], Where):
+                taken = Above(step.args[0])
+                for branch, side in zip(step.args[1:], (taken, 1 - taken), strict=True):
+                    shares[branch][self.record(gate * side)].append(total)
+            else:
+                for argument, partial in self._partials_of(name):
+                    shares[argument][gate].append(self.record(total * partial))
+        return [self.record(Where(*self._gathered(shares[u]), sympy.S.Zero)) for u in symbols]
 
     def needed_for(self, values: Iterable[Formula]) -> list[Formula]:
         """The names of the steps that lead to the values, each after those that it uses."""
@@ -66,21 +81,22 @@ class Tape:
     def _partials_of(self, name: Formula) -> list[tuple[Formula, Formula]]:
         if name not in self._partials:
             step = self.steps[name]
-            self._partials[name] = [
+            partials = (
                 (argument, sympy.S.One if step.is_Add else self.record(step.diff(argument)))
                 for argument in dict.fromkeys(step.args)
                 if argument.is_Symbol
-            ]
+            )
+            self._partials[name] = [pair for pair in partials if pair[1] != 0]
         return self._partials[name]
 
-    def _times(self, first: Formula, second: Formula) -> Formula:
-        """Keeps a factor inside a `where`, since 0 times the NaN of an unused branch is NaN."""
-        for gate, factor in ((first, second), (second, first)):
-            step = self.steps.get(gate)
-            if isinstance(step, Where) and 0 in step.args[1:]:
-                condition, *branches = step.args
-                return self.record(Where(condition, *(self._times(b, factor) for b in branches)))
-        return self.record(first * second)
+    def _gathered(self, shares: _Shares) -> tuple[Formula, Formula]:
+        """One gate for them all, and their sum."""
+        sums = {gate: self.record(sympy.Add(*parts)) for gate, parts in shares.items()}
+        if len(sums) <= 1:
+            return next(iter(sums.items()), (sympy.S.One, sympy.S.Zero))
+        total = sympy.Add(*(Where(gate, part, sympy.S.Zero) for gate, part in sums.items()))
+        gate = sympy.S.One if sympy.S.One in sums else Above(sympy.Add(*sums))
+        return self.record(gate), self.record(total)
 
 
 class Curve:

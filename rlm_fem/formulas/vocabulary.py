@@ -15,6 +15,7 @@ from rlm_fem.formulas.functions import (
     Formula,
     Larger,
     Magnitude,
+    NotBelow,
     Signum,
     Where,
 )
@@ -47,7 +48,7 @@ def _quotient(top: Formula, bottom: Formula) -> Formula:
 
 
 def _condition(formula: Formula) -> Formula:
-    if formula.xreplace(dict.fromkeys(formula.atoms(Above), sympy.S.One)).free_symbols:
+    if formula.xreplace(dict.fromkeys(formula.atoms(Above, NotBelow), sympy.S.One)).free_symbols:
         raise MistakeError("It needs a condition here, such as x > 0.")
     return formula
 
@@ -55,8 +56,8 @@ def _condition(formula: Formula) -> Formula:
 _COMPARISONS: dict[type, Callable[..., Formula]] = {
     ast.Gt: lambda a, b: Above(a - b),
     ast.Lt: lambda a, b: Above(b - a),
-    ast.GtE: lambda a, b: 1 - Above(b - a),
-    ast.LtE: lambda a, b: 1 - Above(a - b),
+    ast.GtE: lambda a, b: NotBelow(a - b),
+    ast.LtE: lambda a, b: NotBelow(b - a),
 }
 OPERATORS: dict[type, Callable[..., Formula]] = {
     ast.Mult: operator.mul,
