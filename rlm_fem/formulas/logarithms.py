@@ -55,7 +55,11 @@ def continued(formula: Formula, ranges: Mapping[Formula, tuple[float, float]]) -
         slopes = {field: u.diff(field) for field in sorted(u.free_symbols, key=str)}
         if not all(field in ranges and slope.is_Number for field, slope in slopes.items()):
             continue
-        largest = evaluate(u, {field: ranges[field][bool(s > 0)] for field, s in slopes.items()})
+        ends = {field: ranges[field][bool(slope > 0)] for field, slope in slopes.items()}
+        largest = float(evaluate(u, ends))
+        if abs(largest) <= 1e-14 * sum(abs(slopes[field] * ends[field]) for field in ends):
+            # A component that is absent at the start has no size of its own.
+            largest = 1.0
         marked = formula.xreplace({logarithm: stand_in})
         if largest <= 0 or any(call.has(stand_in) for call in marked.atoms(sympy.Function)):
             continue
@@ -63,7 +67,7 @@ def continued(formula: Formula, ranges: Mapping[Formula, tuple[float, float]]) -
             *(t.diff(stand_in) for t in sympy.Add.make_args(marked) if t.has(stand_in))
         )
         if not factor.has(stand_in) and (weight := _ratio(factor, u, slopes)) is not None:
-            entropy = Entropy(u, _TYPED_SIGMA * min(1.0, float(largest)))
+            entropy = Entropy(u, _TYPED_SIGMA * min(1.0, largest))
             formula = marked.xreplace({stand_in: sympy.S.Zero}) + weight * entropy
     return formula
 

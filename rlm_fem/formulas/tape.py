@@ -24,7 +24,7 @@ class Tape:
         #: Each step is one operation on values.
         self.steps: dict[Formula, Formula] = {}
         self._values: dict[Formula, Formula] = {}
-        self._partials: dict[Formula, list[tuple[Formula, Formula]]] = {}
+        self._partials: dict[tuple[Formula, Formula], Formula] = {}
 
     def record(self, formula: Formula) -> Formula:
         """The formula's value."""
@@ -47,7 +47,11 @@ class Tape:
         """
         shares: dict[Formula, _Shares] = defaultdict(lambda: defaultdict(list))
         shares[value][sympy.S.One].append(sympy.S.One)
-        for name in reversed(self.needed_for([value])):
+        varying = dict.fromkeys(symbols)
+        for name in self.needed_for([value]):
+            if any(argument in varying for argument in self.steps[name].args):
+                varying[name] = None
+        for name in reversed(list(varying)[len(symbols) :]):
             gate, total = self._gathered(shares[name])
             if total == 0:
                 continue
@@ -56,8 +60,9 @@ class Tape:
                 for branch, side in zip(step.args[1:], (taken, 1 - taken), strict=True):
                     shares[branch][self.record(gate * side)].append(total)
             else:
-                for argument, partial in self._partials_of(name):
-                    shares[argument][gate].append(self.record(total * partial))
+                for argument in filter(varying.__contains__, dict.fromkeys(step.args)):
+                    if (partial := self._partial(step, argument)) != 0:
+                        shares[argument][gate].append(self.record(total * partial))
         return [self.record(Where(*self._gathered(shares[u]), sympy.S.Zero)) for u in symbols]
 
     def needed_for(self, values: Iterable[Formula]) -> list[Formula]:
@@ -78,16 +83,15 @@ class Tape:
             known[name] = evaluate(self.steps[name], known)
         return evaluate(value, known)
 
-    def _partials_of(self, name: Formula) -> list[tuple[Formula, Formula]]:
-        if name not in self._partials:
-            step = self.steps[name]
-            partials = (
-                (argument, sympy.S.One if step.is_Add else self.record(step.diff(argument)))
-                for argument in dict.fromkeys(step.args)
-                if argument.is_Symbol
+    def _partial(self, step: Formula, argument: Formula) -> Formula:
+        """SymPy takes far longer over sums and products."""
+        if step.is_Add:
+            return sympy.S.One
+        if (key := (step, argument)) not in self._partials:
+            self._partials[key] = self.record(
+                step / argument if step.is_Mul else step.diff(argument)
             )
-            self._partials[name] = [pair for pair in partials if pair[1] != 0]
-        return self._partials[name]
+        return self._partials[key]
 
     def _gathered(self, shares: _Shares) -> tuple[Formula, Formula]:
         """One gate for them all, and their sum."""
