@@ -14,6 +14,7 @@ from rlm_fem.formulas.functions import (
     Magnitude,
     NotBelow,
     Signum,
+    Where,
     evaluate,
 )
 
@@ -57,6 +58,9 @@ def _signals(node: Formula) -> Iterator[Formula]:
     elif node.is_Add or node.is_Mul:
         timed = node.as_independent(TIME)[1]
         for part in [timed] if timed.free_symbols == {TIME} else node.args:
+            yield from _signals(part)
+    elif isinstance(node, Where):
+        for part in node.args:
             yield from _signals(part)
     else:
         yield node

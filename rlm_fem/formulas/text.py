@@ -15,21 +15,22 @@ _TYPOGRAPHY = str.maketrans(
         **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe58\ufe63", "-"),
         **dict.fromkeys("\u00b7\u00d7\u2217\u2219\u22c5", "*"),
         **dict.fromkeys("\u00f7\u2044\u2215", "/"),
-        **dict.fromkeys("\u03c6\u03d5\u03a6\U0001d711\U0001d719", "phi"),
-        **dict.fromkeys("\u03c0\U0001d70b", "pi"),
         **dict.fromkeys("\u200b\u200c\u200d\u200e\u200f\u2060\ufeff", ""),
     }
 )
 _TOKEN = re.compile(
-    r"(?P<gap>\s+|#.*)|0[xob][\da-f_]+|[\d.][\d._]*(e[+-]?\d+)?|(?P<name>[^\W\d]\w*)|.",
+    r"(?P<gap>\s+|#.*)|0[xob][\da-f_]+|[\d.][\d._]*(e[+-]?\d[\d_]*)?|(?P<name>[^\W\d]\w*)|.",
     re.IGNORECASE,
 )
 _SHOWN = 60
+#: They stay as they are, or eta squared would turn into the member eta2.
+SUPERSCRIPTS = "\u2070\u00b9\u00b2\u00b3\u2074-\u2079"
 
 
 def plain(name: str) -> str:
     """A name as expressions spell it, whichever keyboard typed it."""
-    return unicodedata.normalize("NFKC", name.translate(_TYPOGRAPHY)).strip()
+    name = name.translate(_TYPOGRAPHY).strip()
+    return re.sub(f"[^{SUPERSCRIPTS}]+", lambda run: unicodedata.normalize("NFKC", run[0]), name)
 
 
 class Text:

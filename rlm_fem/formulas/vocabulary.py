@@ -96,4 +96,6 @@ VALUES = {
     "pi": sympy.Float(math.pi),
     "e": sympy.Float(math.e),
 }
+#: Other spellings, for where the user has no such name.
+SPELLINGS = {"\u03c0": "pi", "\u03c6": "phi"}
 SUMMARY = f"numbers, names, + - * / ^, < <= > >=, and, or, and {', '.join(FUNCTIONS)}"

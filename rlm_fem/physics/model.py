@@ -13,6 +13,7 @@ from rlm_fem.base.errors import InputError
 from rlm_fem.base.settings import Configurable
 from rlm_fem.formulas.expressions import Names, require_name, symbol_for
 from rlm_fem.formulas.functions import COORDINATES, TIME, Formula
+from rlm_fem.formulas.text import plain
 from rlm_fem.physics.family import MOST_FIELDS, Family, members_of
 from rlm_fem.physics.fields import Field
 from rlm_fem.physics.interface import Interface
@@ -41,7 +42,8 @@ class Model(Configurable):
             )
         if not isinstance(define or {}, Mapping):
             raise InputError(f"define must map names to numbers or expressions, got {define!r}.")
-        named = [(require_name(name, "A field"), field) for name, field in fields.items()]
+        named = list(fields.items())
+        spellings = [require_name(name, "A field") for name in fields]
         members = [members_of(*entry) for entry in named]
         #: Each field's name, with families written out, and the name of its mu.
         self.members = [member for family in members for member in family]
@@ -49,11 +51,11 @@ class Model(Configurable):
             ["mu"] if self.members == ["phi"] else [f"mu_{m}" for m in self.members]
         )
         self._require_distinct([name for name, field in named if field.count is not None])
-        self.symbols = list(map(symbol_for, self.members))
-        known = dict(zip(self.members, self.symbols, strict=True))
-        for (name, field), family in zip(named, members, strict=True):
+        known = {name: symbol_for(name) for name in map(plain, self.members)}
+        self.symbols = list(known.values())
+        for name, field, family in zip(spellings, fields.values(), members, strict=True):
             if field.count is not None:
-                known[name] = list(map(symbol_for, family))
+                known[name] = [known[plain(member)] for member in family]
         self.names = Names(known, define)
         self.families = [
             Family(
@@ -91,7 +93,8 @@ class Model(Configurable):
     def _require_distinct(self, families: list[str]) -> None:
         if len(self.members) > MOST_FIELDS:
             raise InputError(f"A model has at most {MOST_FIELDS} fields, got {len(self.members)}.")
-        ((name, count),) = Counter([*self.members, *families, *self.potential_names]).most_common(1)
+        names = map(plain, [*self.members, *families, *self.potential_names])
+        ((name, count),) = Counter(names).most_common(1)
         if count > 1:
             raise InputError(
                 f"Two things are called {name!r}, among the fields, the members of families and "

@@ -9,6 +9,7 @@ from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
 from rlm_fem.formulas.functions import evaluate
 from rlm_fem.formulas.logarithms import Entropy
+from rlm_fem.physics.one_field import OneField
 from rlm_fem.physics.potentials import FloryHuggins
 from rlm_fem.stepping.state import State
 from rlm_fem.system import System
@@ -31,16 +32,48 @@ def require_defined(system: System, phi: Floats) -> None:
             f"{f.name} from {min(survey.low[f.rows]):g} to {max(survey.high[f.rows]):g}"
             for f in model.families
         )
+        what = model.density.label + " or a wall's" * (
+            bool(problem.walls) and not isinstance(model, OneField)
+        )
         raise InputError(
-            f"The initial state has {', '.join(ranges)}, and {model.density.label} is not defined "
+            f"The initial state has {', '.join(ranges)}, and {what} is not defined "
             f"on all of that. {model.density.where_defined}"
         )
 
 
 def check(system: System, state: State) -> None:
-    for concern in (_moved_phases, _coarse_mesh, _unstable_uniform_state):
+    for concern in (
+        _forgotten_definition,
+        _wall_without_gradient,
+        _moved_phases,
+        _coarse_mesh,
+        _unstable_uniform_state,
+    ):
         if message := concern(system, state):
             parallel.warn(system.space.comm, message)
+
+
+def _forgotten_definition(system: System, state: State) -> str | None:
+    if isinstance(system.model, OneField) or not system.model.names.doubtful:
+        return None
+    name = max(system.model.names.doubtful)
+    meaning = "the time" if name == "T" else "Euler's number"
+    return (
+        f"{name} is not in define, so it is read as {meaning}. Define it, or write {name.lower()}."
+    )
+
+
+def _wall_without_gradient(system: System, state: State) -> str | None:
+    model = system.model
+    kappas = np.concatenate([family.kappa.diagonal() for family in model.families])
+    for boundary, wall in system.problem.walls.items():
+        for name, symbol, kappa in zip(model.members, model.symbols, kappas, strict=True):
+            if not kappa and wall.has(symbol):
+                return (
+                    f"The wall energy on {boundary!r} holds {name}, whose kappa is 0. It then "
+                    f"moves one layer of nodes, so results depend on the mesh. Give it a kappa."
+                )
+    return None
 
 
 def _moved_phases(system: System, state: State) -> str | None:

@@ -47,10 +47,13 @@ def _by_name(model: Model, initial: Any) -> dict[str, Any]:
             return {families[0]: initial}
         example = ", ".join(f'"{name}": ...' for name in families[:4])
         raise InputError(f"initial must give each field its state, as in {{{example}}}.")
-    given = {plain(str(name)): value for name, value in initial.items()}
-    known = dict.fromkeys([*families, *model.members])
-    if strangers := [name for name in given if name not in known]:
-        raise checks.unknown("field in initial:", strangers[0], known)
+    known, given = {plain(name): name for name in [*families, *model.members]}, {}
+    for key, value in initial.items():
+        if (name := known.get(plain(str(key)))) is None:
+            raise checks.unknown("field in initial:", key, known.values())
+        if name in given:
+            raise InputError(f"initial gives {name!r} twice. Keep one.")
+        given[name] = value
     return given
 
 

@@ -85,15 +85,16 @@ class UnknownFieldError(InputError, KeyError):
 
 class _ByField(Mapping[str, Any]):
     def __init__(self, fields: list[str], names: list[str], function: Callable[[str], Any]) -> None:
-        self._names, self._function = dict(zip(fields, names, strict=True)), function
+        self._fields, self._function = fields, function
+        self._names = dict(zip(map(plain, fields), names, strict=True))
 
     def __getitem__(self, field: str) -> Any:
         if (name := self._names.get(plain(str(field)))) is None:
-            raise UnknownFieldError(str(checks.unknown("field", field, self._names)))
+            raise UnknownFieldError(str(checks.unknown("field", field, self._fields)))
         return self._function(name)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
+        return iter(self._fields)
 
     def __len__(self) -> int:
         return len(self._names)

@@ -64,7 +64,7 @@ class Lookout:
             strays = (
                 evaluate(s, {TIME: times}) - parabola @ evaluate(s, {TIME: knots}) for s in signals
             )
-            worst = np.unique([np.argmax(np.abs(stray)) for stray in strays])
+            worst = np.unique([np.argmax(np.nan_to_num(np.abs(stray))) for stray in strays])
             times, parabola = times[worst], parabola[worst]
         seen = np.array([data(points, time) for time in knots.tolist()])
         allowed = _STRAY * np.ptp(seen, axis=0) + _TRIFLE * np.abs(seen[1]) * (not is_a_rate)
