@@ -83,6 +83,9 @@ class Family:
         if basis is not None:
             # Modes that differ by round-off alone then share a matrix.
             constants = [[float(f"{value:.14g}") for value in row] for row in constants]
+            # A kappa of 0 is another equation, so it must stay exact. Those modes come first.
+            flat = np.count_nonzero(self.kappa.diagonal() == 0)
+            constants[0][:flat] = [0.0] * flat
         return [
             Mode(
                 self,
@@ -107,10 +110,13 @@ class Family:
         if any(len(row) != count for row in rows):
             raise InputError(f"{label} must be a {count} x {count} matrix, got {given!r}.")
         matrix = np.array([[checks.finite(label, number(entry)) for entry in row] for row in rows])
-        if np.abs(matrix - matrix.T).max() > 1e-12 * np.abs(matrix).max():
+        # Members may have very different units.
+        sizes = np.sqrt(np.abs(matrix.diagonal())) + (matrix.diagonal() == 0)
+        scaled = matrix / np.outer(sizes, sizes)
+        if np.abs(scaled - scaled.T).max() > 1e-12:
             raise InputError(f"{label} must be a symmetric matrix, got {matrix.tolist()}.")
-        least, *_, largest = np.linalg.eigvalsh(matrix)
-        if least <= 1e-13 * largest:
+        if np.linalg.eigvalsh(scaled)[0] <= 1e-13 * count:
+            least = np.linalg.eigvalsh(matrix)[0]
             raise InputError(
                 f"{label} is not positive definite: its least eigenvalue is {least:.3g}. Raise its "
                 "diagonal. If the members add up to 1, leave one of them out and define it."
@@ -119,7 +125,12 @@ class Family:
 
     def _data(self, label: str, given: Any, timed: bool = False) -> list[Data]:
         values = self._for_each_member(label, given)
-        return [data.read(label, value, self._names, timed=timed) for value in values]
+        if all(value is values[0] for value in values):
+            return [data.read(label, values[0], self._names, timed=timed)] * len(values)
+        return [
+            data.read(f"{label} for {member!r}", value, self._names, timed=timed)
+            for member, value in zip(self.members, values, strict=True)
+        ]
 
     def _by_boundary(self, option: str, given: Any) -> dict[str, list[Data]]:
         label = self.label(option)
