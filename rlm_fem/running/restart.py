@@ -1,5 +1,6 @@
 """Turns an engine into a checkpoint's header and arrays, and back on any number of ranks."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -117,7 +118,17 @@ def _model(stored: dict[str, Any], objects: dict[str, Any]) -> Model:
         )
     if extra := sorted(objects.keys() - needed):
         raise InputError(f"resume got {extra[0]}, but the checkpoint does not ask for it. Drop it.")
+    if "fields" in objects and _as_stored(objects["fields"]) != list(stored["fields"].items()):
+        raise InputError(
+            "resume got other fields than the run had. Pass them as the model got them, in the "
+            f"same order: {stored['fields']}."
+        )
     return described.model(stored | objects, "model")
+
+
+def _as_stored(fields: Any) -> list[Any] | None:
+    description = settings.describe(fields, "fields") if isinstance(fields, Mapping) else None
+    return description and list(description.items())
 
 
 def _domain(comm: parallel.Comm, checkpoint: Checkpoint) -> Domain:
