@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,11 @@ from rlm_fem.base.errors import InputError
 from rlm_fem.physics.initial import InitialState, Surroundings, scramble
 
 _MOST_GRAINS = 20_000
-_MOVES_A_GRAIN = 200
+_MOST_MOVES = 200_000
+#: A narrow gap, as a share of the size of a grain.
+_NEAR = 0.2
+#: Members, by dimension.
+_ENOUGH = {1: 3, 2: 6, 3: 12}
 
 
 def grains(count: int, *, seed: int = 0) -> InitialState:
@@ -29,6 +34,11 @@ def grains(count: int, *, seed: int = 0) -> InitialState:
             raise InputError(f"{surroundings.label} is grains(), which fills a whole family.")
         dimension = surroundings.dimension
         size = (surroundings.upper - surroundings.lower)[:dimension]
+        if size.min() <= 1e-9 * size.max():
+            raise InputError(
+                f"grains() needs a domain that extends along all its {dimension} axes. Give a "
+                "plane mesh two coordinates."
+            )
         tree, member_of = _polycrystal(
             count, seed, tuple(size), surroundings.periodic, surroundings.members
         )
@@ -50,17 +60,28 @@ def _polycrystal(
     )
     centres = (bits >> np.uint64(11)).reshape(count, 3)[:, : len(size)] / 2.0**53 * size
     periods = np.array([length * (axis in periodic) for axis, length in enumerate(size)])
-    neighbours = _neighbours(centres, size, periodic)
-    member_of = _without_clashes(
-        _spread_out(centres, periods, neighbours, members), neighbours, members
-    )
+    # Cells that all but touch would soon merge too, so they are kept apart if members suffice.
+    spacing = (math.prod(size) / count) ** (1 / len(size))
+    touching, near = _neighbours(centres, size, periodic, _NEAR * spacing)
+    for neighbours, moves in ((near, 5 * count), (touching, min(200 * count, _MOST_MOVES))):
+        first_try = _spread_out(centres, periods, neighbours, members)
+        if (member_of := _without_clashes(first_try, neighbours, members, moves)) is not None:
+            break
+    if member_of is None:
+        raise InputError(
+            f"grains({count}) found no way to put neighbours on different members of a family of "
+            f"{members}. Raise its count to {max(_ENOUGH[len(size)], members + 1)}."
+        )
     return KDTree(centres, boxsize=periods), member_of
 
 
 def _neighbours(
-    centres: Floats, size: tuple[float, ...], periodic: tuple[int, ...]
-) -> list[Integers]:
-    """Copies across each face, shifted or mirrored, end the cells where the box does."""
+    centres: Floats, size: tuple[float, ...], periodic: tuple[int, ...], gap: float
+) -> tuple[list[Integers], list[Integers]]:
+    """For each cell those that touch it, and those together with the ones across a narrow gap.
+
+    Copies across each face, shifted or mirrored, end the cells where the box does.
+    """
     from scipy.spatial import Delaunay
 
     points = centres
@@ -71,19 +92,36 @@ def _neighbours(
         else:
             below[:, axis], above[:, axis] = -points[:, axis], 2 * length - points[:, axis]
         points = np.vstack([points, below, above])
-    count = len(centres)
     if len(size) == 1:
         order = np.argsort(points[:, 0])
-        simplices = np.column_stack([order[:-1], order[1:]])
+        pairs = np.column_stack([order[:-1], order[1:]])
+        is_narrow = (points[order[2:], 0] - points[order[:-2], 0]) / 2 < gap
+        across = np.column_stack([order[:-2], order[2:]])[is_narrow]
     else:
-        simplices = Delaunay(points).simplices
-    found: list[set[int]] = [set() for _ in centres]
-    for simplex in simplices[(simplices < count).any(axis=1)].tolist():
-        for one, other in itertools.permutations(simplex, 2):
-            if one < count and other % count != one:
-                found[one].add(other % count)
-                found[other % count].add(one)
-    return [np.array(sorted(others), dtype=int) for others in found]
+        mesh = Delaunay(points)
+        edges = list(itertools.combinations(range(len(size) + 1), 2))
+        pairs, across = mesh.simplices[:, edges].reshape(-1, 2), _across_short_edges(mesh, gap)
+    return _by_cell(pairs, len(centres)), _by_cell(np.vstack([pairs, across]), len(centres))
+
+
+def _across_short_edges(mesh: Any, gap: float) -> Integers:
+    """An edge of the Voronoi cells joins the circumcentres of two simplices that share a facet."""
+    planes = mesh.equations
+    with np.errstate(all="ignore"):
+        corners = planes[:, :-2] / (-2 * mesh.paraboloid_scale * planes[:, -2:-1])
+        is_short = np.linalg.norm(corners[mesh.neighbors] - corners[:, None], axis=2) < gap
+    one, side = np.nonzero(is_short & (mesh.neighbors >= 0))
+    other = mesh.neighbors[one, side]
+    far_side = np.argmax(mesh.neighbors[other] == one[:, None], axis=1)
+    return np.column_stack([mesh.simplices[one, side], mesh.simplices[other, far_side]])
+
+
+def _by_cell(pairs: Integers, count: int) -> list[Integers]:
+    """Of the pairs that hold a point inside the box."""
+    pairs = pairs[(pairs < count).any(axis=1)] % count
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    cells, others = np.unique(np.vstack([pairs, pairs[:, ::-1]]), axis=0).T
+    return np.split(others, np.searchsorted(cells, np.arange(1, count)))
 
 
 def _spread_out(
@@ -100,12 +138,14 @@ def _spread_out(
     return member_of
 
 
-def _without_clashes(member_of: Integers, neighbours: list[Integers], members: int) -> Integers:
+def _without_clashes(
+    member_of: Integers, neighbours: list[Integers], members: int, moves: int
+) -> Integers | None:
     """A tabu search: the best move of a clashing grain, but not soon back to where it was."""
     grains = np.arange(len(member_of))
     around = np.array([np.bincount(member_of[others], minlength=members) for others in neighbours])
     barred_until = np.zeros_like(around)
-    for move in range(min(_MOVES_A_GRAIN * len(grains), 200_000)):
+    for move in range(moves):
         (clashing,) = np.nonzero(around[grains, member_of])
         if not len(clashing):
             return member_of
@@ -119,7 +159,4 @@ def _without_clashes(member_of: Integers, neighbours: list[Integers], members: i
         around[neighbours[grain], member_of[grain]] -= 1
         around[neighbours[grain], member] += 1
         member_of[grain] = member
-    raise InputError(
-        f"grains({len(grains)}) found no way to put neighbours on different members of a family "
-        f"of {members}. Raise its count: 6 are enough in 2D, and 12 in 3D."
-    )
+    return None
