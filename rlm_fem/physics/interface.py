@@ -42,6 +42,12 @@ class Interface:
         return -self.potential(self._samples, derivative=2).min(initial=0.0)
 
     @cached_property
+    def stiffness(self) -> float:
+        """The median of F'' where that is positive, and otherwise 0."""
+        curvatures = self.potential(self._samples, derivative=2)
+        return float(np.median(curvatures[curvatures > 0])) if (curvatures > 0).any() else 0.0
+
+    @cached_property
     def length(self) -> float:
         """sqrt(kappa / |min F''|): epsilon for the standard double well, infinite if convex."""
         return math.sqrt(self.kappa / self.barrier) if self.barrier else math.inf

@@ -61,6 +61,11 @@ class Problem:
             self._interfaces[row] = Interface(curve, kappa, window, model.density.label)
         return self._interfaces[row]
 
+    def typical_curvature(self, row: int) -> float:
+        """An F'' in the field's own units, if it has any."""
+        interface = self.interface(row)
+        return interface.barrier or (len(self.modes) > 1 and interface.stiffness) or 1.0
+
     @cached_property
     def reaches(self) -> list[tuple[float, float]]:
         """Each field's initial range, with a wide margin."""

@@ -77,8 +77,8 @@ def raised(
 
 
 def _unit(system: System, method: Method, family: int) -> float:
-    barrier = system.problem.interface(system.model.families[family].rows.start).barrier
-    return _OFFSET * needed(system, method, family, barrier or 1.0)
+    curvature = system.problem.typical_curvature(system.model.families[family].rows.start)
+    return _OFFSET * needed(system, method, family, curvature)
 
 
 def _on_the_ladder(system: System, method: Method, family: int, wanted: float) -> float:
