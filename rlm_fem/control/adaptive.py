@@ -25,6 +25,8 @@ _FAR_TOO_SMALL = 4
 _MOST_REJECTIONS = 40
 #: A field's spread counts as at least this share of its size.
 _LEAST_SPREAD = 1e-6
+#: A smaller field is the far tail of a pulse, whose hundreds of decades are not worth following.
+_NOTHING = 1e-30
 #: In the mesh's shortest and longest times. At an equilibrium steps would otherwise overflow.
 _LONGEST = (1e20, 1e6)
 _FEWEST_ULPS = 1000
@@ -154,6 +156,9 @@ class AdaptiveSteps:
     def _error(self, system: System, scheme: Scheme, old: State, new: State) -> tuple[float, int]:
         """The distance from an extrapolation as a share of what is allowed, and its order."""
         order, extrapolated = old.extrapolated_change(new.dt, scheme.stencils.order)
+        if not order and new.dt <= _FEWEST_ULPS * math.ulp(old.time):
+            # After a switch from rest, t may have too few digits for a shorter step.
+            return _AIM, order
         distance = [(1.0, new.change), *((-weight, change) for weight, change in extrapolated)]
         return self._in_tolerances(system, new, *distance), order
 
@@ -173,7 +178,8 @@ class AdaptiveSteps:
         (lows, highs), allowed = self._range_with(state), []
         for rows in (family.rows for family in system.model.families):
             low, high = lows[rows], highs[rows]
-            size = max(map(abs, low + high)) if any(self.low[rows] + self.high[rows]) else 1.0
+            has_size = max(map(abs, self.low[rows] + self.high[rows])) > _NOTHING
+            size = max(map(abs, low + high)) if has_size else 1.0
             spread = max(*map(operator.sub, high, low), _LEAST_SPREAD * size)
             allowed += [self.tolerance * spread] * len(low)
         return allowed
