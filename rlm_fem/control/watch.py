@@ -36,6 +36,10 @@ def unexplained_rise(system: System, old: State, new: State) -> float:
         powers = [system.power(*pair) for pair in pairs]
         rise -= new.dt * (max(powers) + 0.1 * max(map(abs, powers)))
         rise -= 1.1 * abs(system.boundary_work(new.change))
+        # Unless a lone field's gradient term smooths it, the flux at an instant is a poor guide.
+        if rise > 0 and (len(system.kinetics) > 1 or not system.kinetics[0].kappa):
+            rows = zip(system.kinetics, after, new.change, strict=True)
+            rise -= sum(k.most_inflow(mu, d, new.dt, new.force_time) for k, mu, d in rows)
     return rise
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.kinetics.chemical import ChemicalPotential
 from rlm_fem.kinetics.kinetics import Kinetics
@@ -54,6 +55,14 @@ class Diffusion(Kinetics):
         if not self.fixed_mu.active:
             return 0.0
         return self._space.pair(self._space.load_of(change), self.fixed_mu.values)
+
+    def most_inflow(self, load: Floats, change: Floats, dt: float, time: float) -> float:
+        space, (mu, flux) = self._space, self.flow(load)
+        outside, moved = self._mu_outside(mu), float(space.node_volumes @ abs(change))
+        if self._source:
+            moved += dt * float(space.pairing @ abs(self._source.load(time)))
+        (highest,) = parallel.largest(space.comm, [abs(outside).max(initial=0.0)])
+        return highest * self._total(moved) + dt * max(0, -self._total(space.pair(flux, outside)))
 
     def _solvers_from(self, pool: Pool, mode: Mode) -> Solvers:
         return pool.fourth_order(mode, self.fixed, self.fixed_mu)

@@ -98,6 +98,10 @@ class Kinetics(ABC):
         """This rank's share of the energy that came in with a change at reservoirs' own nodes."""
         return 0.0
 
+    def most_inflow(self, load: Floats, change: Floats, dt: float, time: float) -> float:
+        """A bound on the energy that boundaries fed into a step, beyond what `power` says."""
+        return 0.0
+
     def stable_dt(self, limit: float, curvature: float, damping: float) -> float:
         """The dt up to which dt G (curvature - damping L) stays below the limit on every wave."""
         return limit / self.growth_rate(curvature, damping) if curvature > 0 else math.inf
