@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 import dolfinx
 
+from coupled import KAPPA, MOBILITY, three
 from helpers import SCHEMES, WAVE, model, small
 from processes import ROOT
 
@@ -31,6 +32,26 @@ def block():
 def users_own():
     mesh = dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 8, 8)
     return rlm.Domain(mesh, boundaries={"floor": lambda x: x[1] < 1e-9})
+
+
+def fed():
+    """Fields that hold a callable, so that `resume` asks for them."""
+    sources = [lambda x, t: t * x[0], "where(t < 0.15, y, 0)"]
+    return {
+        "u": rlm.Conserved(
+            kappa=KAPPA, mobility=MOBILITY / 200, count=2, source=sources, fixed={"left": [0, "y"]}
+        ),
+        "v": rlm.Conserved(kappa=0, mobility=0.01, fixed={"top": 0.9}),
+    }
+
+
+def quenched(**options):
+    """It switches at the time of the checkpoint."""
+    fields = {"\u03b7": rlm.NonConserved(kappa=0.1, count=6), "T": rlm.Conserved(kappa=0)}
+    energy = "sum(\u03b7^4) + where(t < 0.1, 1, -1)*sum(\u03b7^2) + (T - x*t)^2 / 99"
+    flow = rlm.Model(fields, energy, walls={"top": "t * \u03b71"})
+    initial = {"\u03b7": rlm.grains(9), "T": rlm.noise()}
+    return rlm.Simulation(square(periodic="x"), flow, initial=initial, **options)
 
 
 WALL = {"contact_angle": {"bottom": 60}}
@@ -64,4 +85,11 @@ CASES = {
         rlm.read_mesh(ROOT / "meshes/sphere.msh"), epsilon=9, degree=3, initial="x/99"
     ),
     "users' own": lambda: on(users_own(), conditions={"fixed_phi": {"floor": 1}}, degree=2),
+    "three fields": partial(three, dt=0.02),
+    "three fields direct": partial(three, "lists", dt=0.02, solver="direct", scheme=rlm.RLMQ("cn")),
+    "three fields IEQ": partial(three, "no gradients", dt=0.02, scheme=rlm.IEQ()),
+    "three fields fed": lambda: three(tuple(fed().values()), dt=0.02),
+    "adaptive quench": partial(quenched, tolerance=1e-3),
 }
+#: What `resume` must be given again.
+CODE = {"three fields fed": {"fields": fed()}}

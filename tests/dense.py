@@ -36,11 +36,14 @@ class Dense:
         return helpers.integral(function(*map(self._function, fields)), 4)
 
     def force(self, phi):
+        return self.load(lambda u: u**3 - u, phi)
+
+    def load(self, function, *fields):
         if self.lumped:
-            return self.mass @ (phi**3 - phi)
-        u = self._function(phi)
-        form = (u**3 - u) * self.v * ufl.dx(metadata={"quadrature_degree": 4})
-        return dolfinx.fem.assemble_vector(dolfinx.fem.form(form)).array.copy()
+            return self.mass @ function(*fields)
+        integrand = function(*map(self._function, fields)) * self.v
+        form = dolfinx.fem.form(integrand * ufl.dx(metadata={"quadrature_degree": 4}))
+        return dolfinx.fem.assemble_vector(form).array.copy()
 
     def dissipation(self, change, dt):
         return change @ self._resistance @ change / dt

@@ -1,5 +1,7 @@
 """Any number of ranks gives the same results, also across a restart."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -27,11 +29,13 @@ def assert_same(folder, serial, limit):
     for name in CASES:
         ours, theirs = folder / name, serial / name
         assert frame_times(ours) == [0, UNTIL / 2, UNTIL], name
-        for number, field in ((0, "phi"), (-1, "phi"), (-1, "mu")):
-            difference = sorted_frame(ours, number, field) - sorted_frame(theirs, number, field)
-            allowed = (1e-7 if "adaptive" in name else limit) * (100 if field == "mu" else 1)
-            assert np.abs(difference).max() < allowed, (name, field)
         expected = results.history(theirs)
+        fields = [column[5:] for column in expected if column.startswith("mass_")]
+        potentials = [f"mu_{field}" for field in fields] or ["mu"]
+        for number, field in [*product((0, -1), fields or ["phi"]), *product([-1], potentials)]:
+            difference = sorted_frame(ours, number, field) - sorted_frame(theirs, number, field)
+            allowed = (1e-7 if "adaptive" in name else limit) * (100 if field in potentials else 1)
+            assert np.abs(difference).max() < allowed, (name, field)
         for column, values in results.history(ours).items():
             slack = 1e-6 if (name[:2], column) in (("LM", "q"), ("SV", "q")) else limit
             assert values == pytest.approx(expected[column], rel=slack, abs=slack), (name, column)
@@ -62,7 +66,7 @@ def test_chained_products_on_a_large_grid_match_single_ones(ranks):
 def test_mistakes_raise_on_every_rank(tmp_path):
     (tmp_path / "cut.msh").write_text("$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 2")
     caught = processes.answer(3, "fail_together.py", tmp_path)
-    assert [reports[0][0] for reports in caught.values()] == [True] * 6 + [False] * 2
+    assert [reports[0][0] for reports in caught.values()] == [True] * 9 + [False] * 2
     for reports in caught.values():
         assert reports == [reports[0]] * 3
 

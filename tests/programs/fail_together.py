@@ -5,6 +5,7 @@ import sys
 
 import rlm_fem as rlm
 
+import coupled
 import helpers
 
 # isort: split
@@ -19,6 +20,13 @@ ATTEMPTS = {
     "NaN in a corner": lambda: helpers.small(
         initial=lambda x: np.where(x[0] + x[1] > 1.95, np.nan, 0)
     ),
+    "a member's NaN in a corner": lambda: coupled.three(initial={"u": [0, "log(1.9-x-y)"], "v": 0}),
+    "a wall's NaN in a corner": lambda: rlm.Simulation(
+        rlm.box((1, 1), 10),
+        rlm.Model({"c": rlm.Conserved(kappa=1)}, 0, walls={"top": "c * log(x)"}),
+        initial=1,
+    ),
+    "too few members": lambda: coupled.three(initial={"u": rlm.grains(9), "v": 0}),
     "unwritable": lambda: helpers.run(helpers.small(), 1, output=f"{folder}/cut.msh/out"),
     "no checkpoint": lambda: rlm.Simulation.resume(folder),
     "too large": lambda: rlm.box((1, 1, 1), 20_000),

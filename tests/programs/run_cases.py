@@ -11,7 +11,8 @@ action, folder = sys.argv[1], Path(sys.argv[2])
 for name, make in cases.CASES.items():
     print(name, flush=True)
     if action == "resume":
-        rlm.Simulation.resume(folder / name).run(cases.UNTIL, progress=False)
+        sim = rlm.Simulation.resume(folder / name, **cases.CODE.get(name, {}))
+        sim.run(cases.UNTIL, progress=False)
     else:
         half = cases.UNTIL / 2
         stop = (lambda sim, half=half: sim.time >= half) if action == "half" else None
