@@ -59,7 +59,10 @@ class Family:
             checks.flag(label("keep_mean"), field.keep_mean)
             if self.fixed_mu:
                 raise InputError(f"{name!r} is not conserved, so it has no fixed_mu. Use fixed.")
-        if (both := self.fixed.keys() & self.fixed_mu.keys()) and not self.kappa.diagonal().all():
+        both = {str(key).lower() for key in self.fixed} & {
+            str(key).lower() for key in self.fixed_mu
+        }
+        if both and not self.kappa.diagonal().all():
             raise InputError(
                 f"{name!r} has kappa = 0, so {min(both)!r} takes fixed or fixed_mu. Keep one."
             )
@@ -141,12 +144,11 @@ class Family:
 
     def _for_each_member(self, label: str, given: Any) -> list[Any]:
         count = len(self.members)
-        given = given.tolist() if isinstance(given, np.ndarray) else given
-        if not isinstance(given, list | tuple):
+        if not isinstance(given, list):
             return [given] * count
         if len(given) != count:
             raise InputError(
                 f"{label} has {len(given)} entries, but {self.name!r} has {count} member(s). "
                 "Give one value for all, or one for each."
             )
-        return list(given)
+        return given

@@ -1,6 +1,9 @@
 """The kinds of field that a model may hold. The model checks them, so that it can name them."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
 
 from rlm_fem.base.settings import Configurable
 from rlm_fem.formulas.data import Given
@@ -10,6 +13,14 @@ Constant = float | str
 Constants = Constant | Sequence[Constant] | Sequence[Sequence[Constant]]
 #: For a family also a list with one for each member.
 Values = Given | Sequence[Given]
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _copied(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return list(map(_copied, value)) if isinstance(value, list | tuple) else value
 
 
 class Field(Configurable, abstract=True):
@@ -25,8 +36,10 @@ class Field(Configurable, abstract=True):
         fixed: Mapping[str, Values] | None = None,
         fixed_mu: Mapping[str, Values] | None = None,
     ) -> None:
-        self.kappa, self.mobility, self.count = kappa, mobility, count
-        self.source, self.fixed, self.fixed_mu = source, fixed, fixed_mu
+        # Checkpoints store the arguments later, when a sweep may have changed a list in place.
+        self.arguments.update(_copied(self.arguments))
+        self.kappa, self.mobility, self.count = _copied(kappa), _copied(mobility), count
+        self.source, self.fixed, self.fixed_mu = map(_copied, (source, fixed, fixed_mu))
 
 
 class Conserved(Field):
