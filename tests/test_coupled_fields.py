@@ -240,7 +240,7 @@ def test_a_field_that_starts_at_zero_finds_its_size_by_doubling_the_step(units):
 
 
 @METHODS
-@pytest.mark.parametrize("name", ["lists", "matrices"])
+@MODELS
 @pytest.mark.parametrize("kind", [rlm.RLMQ, rlm.RLMPC])
 @pytest.mark.parametrize("dt", [3, 1e4])
 def test_large_steps_lower_the_energy(dt, kind, name, method):

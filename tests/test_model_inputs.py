@@ -82,6 +82,12 @@ def start(flow=None, **initial):
         (lambda: model(fixed={"left": "1 + t"}), "fixed of 'eta' on 'left', at character 5"),
         (lambda: model(fixed={"left": [1]}), "on 'left' has 1 entries"),
         (lambda: model(fixed_mu={"left": 0}), "'eta' is not conserved.* Use fixed"),
+        (
+            lambda: rlm.Model(
+                {"c": rlm.Conserved(kappa=0, fixed={"Top": 0}, fixed_mu={"top": 0})}, 0
+            ),
+            "takes fixed or fixed_mu",
+        ),
         (lambda: model(keep_mean="yes"), "keep_mean of 'eta' must be true or false"),
         (lambda: rlm.Model({"x": rlm.Conserved(kappa=1, source="x")}, 0), "field x.* Write X"),
         (lambda: three(initial=0), "give each field its state"),
@@ -110,6 +116,27 @@ def test_resume_asks_for_fields_that_held_code(tmp_path):
         with pytest.raises(rlm.InputError, match="other fields than the run had"):
             rlm.Simulation.resume(tmp_path, fields=others)
     assert rlm.Simulation.resume(tmp_path, fields=fed()).time == 0.01
+
+
+def test_a_list_that_changes_later_does_not_reach_the_checkpoint(tmp_path):
+    kappa, ends = np.array([1.0, 2.0]), [0, 1]
+    sim = start(model(kappa=kappa, fixed={"left": ends}), c=0, eta="x")
+    kappa[:], ends[:] = 9, [5, 5]
+    run(sim, 0.01, output=tmp_path)
+    assert np.array_equal(
+        run(rlm.Simulation.resume(tmp_path), 0.02).energy,
+        run(sim, 0.02, output=tmp_path / "again").energy,
+    )
+
+
+def test_fields_that_fall_off_a_saddle_together_are_stopped():
+    def fall(coupling):
+        flow = model("c^2 + sum(eta^2) - k*eta1*eta2", {"k": coupling}, source=30)
+        return run(rlm.Simulation(rlm.box(1, 4), flow, initial={"c": 0, "eta": 1}, dt=0.1), 20)
+
+    assert fall(1.5).masses["eta1"][-1] == pytest.approx(60, rel=1e-3)
+    with pytest.raises(rlm.StepError, match=r"eta2 has reached .* no lower bound"):
+        fall(3)
 
 
 def test_text_is_never_run(tmp_path):
