@@ -56,7 +56,7 @@ def _initial(given: Any, model: Model, case_file: Path) -> Any:
     if not isinstance(given, dict):
         return _state(given, model, where, case_file)
     names = dict.fromkeys([*(family.name for family in model.families), *model.members])
-    strangers = [key for key in given if plain(key) not in names]
+    strangers = [key for key in given if plain(key) not in map(plain, names)]
     # With one entry in fields, keys besides a field called type are arguments of that type.
     suspects = given if strangers and len(model.families) == 1 else strangers
     if any(key.lower() == "type" for key in suspects):

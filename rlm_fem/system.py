@@ -115,6 +115,11 @@ class System:
             shares = list(map(self.square, self.problem.fields_of(self.combine(*terms))))
         return [math.sqrt(abs(square) / space.volume) for square in self.total(*shares)]
 
+    def largest(self, phi: Floats) -> list[float]:
+        """In size, for each field."""
+        rows = self.problem.fields_of(phi)
+        return parallel.largest(self.space.comm, list(map(self._vectors.largest, rows)))
+
     def solve(
         self,
         implicit: Implicit,

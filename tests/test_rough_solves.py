@@ -1,4 +1,4 @@
-"""Adaptive steps solve for their own error to one digit, and lose nothing by it."""
+"""Adaptive steps solve for their own error to 3%, and lose nothing by it."""
 
 import numpy as np
 import pytest

@@ -35,7 +35,8 @@ class Collapse:
             stalled, self._last_dt = dt < 1.5 * self._last_dt, dt
             endless = end - state.time > _MOST_STEPS_LEFT * dt
             hopeless = endless or dt < _NEXT_TO_NOTHING * shortest_time(system, state.survey)
-            moves = zip(system.root_mean_squares((1, state.phi), (-1, phi)), noise, strict=True)
+            # Anywhere, since one sharp interface that is still relaxing is progress.
+            moves = zip(system.largest(state.phi - phi), noise, strict=True)
             if stalled and hopeless and all(move < _WINDOW * least for move, least in moves):
                 self.forget()
                 left = f", so the run needs {(end - state.time) / dt:.0e} more" if endless else ""

@@ -21,8 +21,8 @@ from rlm_fem.system import System
 
 # After a sliver of a step its change is mostly round-off, so extrapolation starts afresh.
 _LARGEST_RATIO = 1e3
-#: As a share of a step's own error.
-_ROUGH_ACCURACY = 0.1
+#: As a share of a step's own error. At 0.1 the solve's error keeps stiff waves ringing.
+_ROUGH_ACCURACY = 0.03
 
 
 class Outcome(NamedTuple):
