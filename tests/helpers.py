@@ -76,4 +76,4 @@ def frame_times(folder):
 def sorted_frame(folder, number=-1, field="phi"):
     """A frame's values in an order that does not depend on the ranks that wrote it."""
     frame = results.frames(folder)[number]
-    return frame.array(field)[np.lexsort(frame.array("points").round(9).T)]
+    return frame.values(field)[np.lexsort(frame.array("points").round(9).T)]

@@ -91,7 +91,9 @@ def test_a_full_disk(tmp_path, ranks):
 
 
 @SERIAL_AND_PARALLEL
-@pytest.mark.parametrize("trouble", ["exception", "exception before a collective"])
+@pytest.mark.parametrize(
+    "trouble", ["exception", pytest.param("exception before a collective", marks=pytest.mark.long)]
+)
 def test_an_exception_on_one_rank_ends_the_job(tmp_path, trouble, ranks):
     result = processes.python(ranks, VICTIM, tmp_path, 1, trouble, check=False)
     assert result.returncode != 0
