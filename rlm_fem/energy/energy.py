@@ -42,7 +42,8 @@ class Energy:
 
     def __init__(self, space: Space, problem: Problem, vectors: Vectors) -> None:
         self._space, self._families = space, problem.model.families
-        self.gradient_force = Gradient(space, problem, vectors).force
+        self._gradient = Gradient(space, problem, vectors)
+        self.gradient_force = self._gradient.force
         self.bulk = Bulk(space, problem, vectors)
         walls = [Wall(space, problem, name) for name in problem.walls]
         self.local_terms = [self.bulk, *walls]
@@ -69,10 +70,18 @@ class Energy:
 
     def survey(self, phi: Floats, gradient_force: Floats, time: float) -> Survey:
         """The energy is NaN if phi is not finite or is outside the energy's domain."""
+        return self._survey(phi, self._space.pair(gradient_force, phi) / 2, time)
+
+    def after(self, phi: Floats, change: Floats, time: float) -> tuple[Floats, Floats, Survey]:
+        """phi + change, its gradient force, and its survey."""
+        new, force, share = self._gradient.after(phi, change)
+        return new, force, self._survey(new, share, time)
+
+    def _survey(self, phi: Floats, gradient_share: float, time: float) -> Survey:
         space, tally, count = self._space, Tally(), len(phi)
         for term in self.terms:
             term.survey(phi, time, tally)
-        sums = [space.pair(gradient_force, phi) / 2, tally.value, tally.size, tally.scale]
+        sums = [gradient_share, tally.value, tally.size, tally.scale]
         gradient, potential, size, scale, *masses = parallel.total(space.comm, sums + tally.masses)
         maxima = parallel.largest(space.comm, [*tally.extremes, *tally.stiffness.values()])
         size += abs(gradient)

@@ -8,12 +8,21 @@ from rlm_fem.space.space import Space
 
 class Gradient:
     def __init__(self, space: Space, problem: Problem, vectors: Vectors) -> None:
-        self._laplacian, self._vectors = space.laplacian, vectors
+        self._space, self._vectors = space, vectors
         self._kappas = [mode.kappa for mode in problem.modes]
 
     def force(self, phi: Floats) -> Floats:
         """The load of L phi = -kappa Laplace(phi). The value is half of it on phi. Collective."""
         result = self._vectors.empty()
         for row, kappa in enumerate(self._kappas):
-            self._laplacian.times(phi[row], kappa, out=result[row])
+            self._space.laplacian.times(phi[row], kappa, out=result[row])
         return result
+
+    def after(self, phi: Floats, change: Floats) -> tuple[Floats, Floats, float]:
+        """phi + change, its force, and this rank's share of its value. Collective."""
+        space, new, force, value = self._space, self._vectors.empty(), self._vectors.empty(), 0.0
+        # Mode by mode, while that mode is in the cache.
+        for row, kappa in enumerate(self._kappas):
+            mode = space.vectors.combine((1.0, phi[row]), (1.0, change[row]), out=new[row])
+            value += space.pair(space.laplacian.times(mode, kappa, out=force[row]), mode) / 2
+        return new, force, value

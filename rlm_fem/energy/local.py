@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-import sympy
 
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
+from rlm_fem.energy import stiffness
 from rlm_fem.energy.coefficients import Coefficients
-from rlm_fem.formulas.functions import Formula, Magnitude
+from rlm_fem.formulas.functions import Formula
 from rlm_fem.formulas.tape import Tape
 from rlm_fem.kernels.pointwise import Job, Pointwise
 from rlm_fem.physics.problem import Problem
@@ -48,19 +48,11 @@ class Local:
         return [self._tape.gradient(slope, self._symbols) for slope in slopes]
 
     def _row_sums(self, hessian: list[list[Formula]]) -> list[Formula]:
-        """Gershgorin's sums over each block of two families. `_blocks` then says whose they are."""
-        families, sums = self._problem.model.families, {}
-        for number, family in enumerate(families):
-            for row in range(family.rows.start, family.rows.stop):
-                entries = [
-                    entry if column == row or entry == 0 else Magnitude(entry)
-                    for column, entry in enumerate(hessian[row])
-                ]
-                for other, columns in enumerate(f.rows for f in families):
-                    if (total := sympy.Add(*entries[columns])) != 0 or other == number:
-                        sums[number, other, row] = self._tape.record(total)
-        self._blocks = [key[:2] for key in sums]
-        return list(sums.values())
+        """`_blocks` then says whose they are."""
+        families = [family.rows for family in self._problem.model.families]
+        sums = stiffness.row_sums(self._tape, hessian, families)
+        self._blocks = [block for block, _ in sums]
+        return [value for _, value in sums]
 
     def _compile(self, survey: Job) -> None:
         self.timed = self._coefficients.fill(self.quadrature)

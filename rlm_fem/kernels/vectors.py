@@ -34,11 +34,14 @@ class Vectors:
         """Large vectors reuse memory, because the system clears every page that it hands out."""
         if self._size < _SMALLEST_REUSED:
             return np.empty(self._shape)
-        for memory in self._memory:
+        # The one that was handed out last is the likeliest to be in the cache.
+        for place in range(len(self._memory) - 1, -1, -1):
             # The vector and the call hold its base, and so does each array that views it.
-            if sys.getrefcount(memory.base) <= 2:
-                return memory.reshape(self._shape)
-        self._memory.append(aligned(self._size, 5 * len(self._memory)))
+            if sys.getrefcount(self._memory[place].base) <= 2:
+                self._memory.append(self._memory.pop(place))
+                break
+        else:
+            self._memory.append(aligned(self._size, 5 * len(self._memory)))
         return self._memory[-1].reshape(self._shape)
 
     def combine(self, *terms: tuple[Coefficient, Floats], out: Floats | None = None) -> Floats:

@@ -144,13 +144,10 @@ class RLMPC(RLM):
 
         So the prediction at the old q needs no correction, and the next step takes up the move.
         """
-        system, d = step.system, step.predict_roughly(old.q)
+        d = step.predict_roughly(old.q)
         F = step.outcome(d).survey.potential_energy
-        f_d, remainder = system.total(
-            work.weight * system.pair(step.force, d), work.remainder(d)[0]
-        )
-        C = F - old.potential_energy - old.q * f_d - remainder - work.constant()
-        return d, old.moved(self._move_of_q(step, Quadratic(A=0, B=-step.theta * f_d, C=C), old), F)
+        C = F - old.potential_energy - step.system.total(work.whole(old.q, d))[0] - work.constant()
+        return d, old.moved(self._move_of_q(step, Quadratic(A=0, B=0, C=C), old), F)
 
 
 class RLMQ(RLM):

@@ -31,6 +31,10 @@ class OneStepWork:
         factor = step.method.share * step.ratio**2
         return [-factor * step.system.square(step.state.change, step.stabiliser), 0.0, 0.0]
 
+    def whole(self, q: float, change: Floats) -> float:
+        """This rank's share of q (f, d) + remainder(d), for the step that is taken."""
+        return q * self._step.system.pair(self._step.force, change) + self.remainder(change)[0]
+
     def fields(self, q: float, change: Floats) -> dict[str, Floats]:
         """What the next step needs."""
         return {}
@@ -47,6 +51,7 @@ class TwoStepWork:
         self._step = step
         system, state = step.system, step.state
         self.weight = weight = 1 / step.stencil.lead
+        self._lag: tuple[Floats, Floats] | None = None
         self._known: Terms = [
             (1 - weight, state.memory.fields.get("lag", state.change)),
             (-weight * step.ratio * step.stabiliser, system.load_of(state.change)),
@@ -64,8 +69,18 @@ class TwoStepWork:
         linear = pair([*self._known, *scaled(2 * middle, of_first)], second)
         return [constant, linear, middle * pair(self._implicit(second), second)]
 
+    def whole(self, q: float, change: Floats) -> float:
+        """By way of the new lag, which saves passes over memory."""
+        step, lag = self._step, self.fields(q, change)["lag"]
+        own = (-step.stabiliser / 2, step.system.load_of(change))
+        return step.system.pair_sum(
+            [(1.0, lag), own, *scaled(0.5, step.gradient_force_of(change))], change
+        )
+
     def fields(self, q: float, change: Floats) -> dict[str, Floats]:
         step, system, weight = self._step, self._step.system, self.weight
+        if self._lag and self._lag[0] is change:
+            return {"lag": self._lag[1]}
         step.outcome(change)
         lag = system.combine(
             *self._known,
@@ -73,6 +88,7 @@ class TwoStepWork:
             (weight * step.stabiliser, system.load_of(change)),
             *scaled(weight - 1, step.gradient_force_of(change)),
         )
+        self._lag = change, lag
         return {"lag": lag}
 
     def _implicit(self, change: Floats) -> Terms:

@@ -59,7 +59,6 @@ class Step:
         #: S for each mode.
         self.stabiliser = system.for_each_mode(self.stabilization)
         self._ahead = self.ahead or (self.stencil.ahead, state.change)
-        self.extrapolated = system.combine((1.0, state.phi), self._ahead)
         #: The load of F' at the extrapolated phi.
         self.force = system.energy.potential_force(self.extrapolated, self.force_time)
         if self.implicit_curvature:
@@ -68,6 +67,11 @@ class Step:
         self._implicit = Implicit(self.dt / self.stencil.lead, usual_dt, theta)
         self._outcome: Outcome | None = None
         self._shift = theta * (self.stabiliser + self.implicit_curvature)
+
+    @property
+    def extrapolated(self) -> Floats:
+        """Where F' is taken. Not kept, so that its memory is reused while in the cache."""
+        return self.system.combine((1.0, self.state.phi), self._ahead)
 
     @cached_property
     def work(self) -> float:
@@ -101,12 +105,8 @@ class Step:
     def outcome(self, change: Floats) -> Outcome:
         """Collective. The last one is kept, as a scheme may need it before it is sure."""
         if self._outcome is None or self._outcome.change is not change:
-            energy, phi = (
-                self.system.energy,
-                self.system.combine((1.0, self.state.phi), (1.0, change)),
-            )
-            force = energy.gradient_force(phi)
-            self._outcome = Outcome(change, phi, force, energy.survey(phi, force, self.energy_time))
+            after = self.system.energy.after(self.state.phi, change, self.energy_time)
+            self._outcome = Outcome(change, *after)
         return self._outcome
 
     def gradient_force_of(self, change: Floats) -> Terms:
