@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 from rlm_fem.base import checks, parallel
 from rlm_fem.base.errors import InputError, StepError
+from rlm_fem.base.foreign import Function
 from rlm_fem.mesh.domain import Domain, as_domain
 from rlm_fem.output import folder
 from rlm_fem.output.checkpoints import Checkpoint
@@ -78,22 +79,22 @@ class Simulation:
         return self._engine.state.time
 
     @property
-    def phi(self) -> Any:
+    def phi(self) -> Function:
         """The first field, as a Function that follows the simulation. Copy it to keep it."""
         return next(iter(self.fields.values()))
 
     @property
-    def mu(self) -> Any:
+    def mu(self) -> Function:
         """The chemical potential of `phi`, likewise."""
         return next(iter(self.potentials.values()))
 
     @property
-    def fields(self) -> Mapping[str, Any]:
+    def fields(self) -> Mapping[str, Function]:
         """Each field by its name, as a DOLFINx Function that follows the simulation."""
         return self._views.fields
 
     @property
-    def potentials(self) -> Mapping[str, Any]:
+    def potentials(self) -> Mapping[str, Function]:
         """Each field's mu by that field's name, likewise."""
         return self._views.potentials
 

@@ -20,6 +20,7 @@ import ufl
 from rlm_fem.base import cache, lifetimes, parallel
 from rlm_fem.base.arrays import Floats, Integers
 from rlm_fem.base.errors import InputError
+from rlm_fem.base.foreign import FunctionSpace, Mesh
 
 VERSION = tuple(int(part) for part in dolfinx.__version__.split(".")[:2])
 # Older versions find the vertices that ranks share through the ghost cells of their partitioner.
@@ -72,7 +73,7 @@ def create_mesh(
     return mesh
 
 
-def geometry_element(mesh: Any) -> tuple[int, str]:
+def geometry_element(mesh: Mesh) -> tuple[int, str]:
     """The degree of the cells' shape, and the spacing of their nodes."""
     element = mesh.ufl_domain().ufl_coordinate_element()
     degree = element.degree if VERSION >= (0, 8) else element.degree()
@@ -80,11 +81,11 @@ def geometry_element(mesh: Any) -> tuple[int, str]:
     return degree, "equispaced" if spacing is None else spacing.name
 
 
-def cell_type(mesh: Any) -> str:
+def cell_type(mesh: Mesh) -> str:
     return mesh.topology.cell_name()
 
 
-def cell_points(mesh: Any) -> Integers:
+def cell_points(mesh: Mesh) -> Integers:
     """For each local cell, its rows of `mesh.geometry.x`."""
     return _table(mesh.geometry.dofmaps[0] if VERSION >= (0, 11) else mesh.geometry.dofmap, mesh)
 
@@ -93,7 +94,7 @@ def cell_dofs(space: Any) -> Integers:
     return _table(space.dofmap.list, space.mesh)
 
 
-def cell_facets(mesh: Any) -> Integers:
+def cell_facets(mesh: Mesh) -> Integers:
     """Collective."""
     dimension = mesh.topology.dim
     mesh.topology.create_connectivity(dimension - 1, dimension)
@@ -102,18 +103,18 @@ def cell_facets(mesh: Any) -> Integers:
     return mesh.topology.connectivity(dimension, dimension - 1).array.reshape(-1, width)
 
 
-def function_space(mesh: Any, degree: int) -> Any:
+def function_space(mesh: Mesh, degree: int) -> FunctionSpace:
     make = dolfinx.fem.functionspace if VERSION >= (0, 7) else dolfinx.fem.FunctionSpace
     if VERSION >= (0, 9):
         return make(mesh, ("Lagrange", degree))
     return _compiled(mesh, make, mesh, ("Lagrange", degree))
 
 
-def form(mesh: Any, ufl_form: Any) -> Any:
+def form(mesh: Mesh, ufl_form: Any) -> Any:
     return _compiled(mesh, dolfinx.fem.form, ufl_form)
 
 
-def evaluate(mesh: Any, expression: Any, points: Floats, cell_count: int) -> Floats:
+def evaluate(mesh: Mesh, expression: Any, points: Floats, cell_count: int) -> Floats:
     """A UFL expression at reference points of the first cells, flattened."""
     compiled = _compiled(mesh, dolfinx.fem.Expression, expression, points)
     cells = np.arange(cell_count, dtype=np.int32)
@@ -146,7 +147,7 @@ def interpolate(target: Any, source: Any) -> bool:
     return True
 
 
-def _compiled(mesh: Any, make: Any, *arguments: Any) -> Any:
+def _compiled(mesh: Mesh, make: Any, *arguments: Any) -> Any:
     def compile_into(folder: Path) -> Any:
         # FFCx tells expressions apart by their points as NumPy prints them.
         with _quiet_compiler(), np.printoptions(threshold=sys.maxsize, floatmode="unique"):
@@ -184,7 +185,7 @@ def _quiet_compiler() -> Iterator[None]:
         logging.root.handlers = handlers
 
 
-def _table(links: Any, mesh: Any) -> Integers:
+def _table(links: Any, mesh: Mesh) -> Integers:
     if isinstance(links, np.ndarray):
         return links
     index_map = mesh.topology.index_map(mesh.topology.dim)

@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 from rlm_fem.base import parallel
 from rlm_fem.base.errors import InputError
+from rlm_fem.base.foreign import Mesh
 
 Thing = TypeVar("Thing")
 
@@ -22,7 +23,7 @@ _KEPT: dict[int, Any] = {}
 atexit.register(_KEPT.clear)
 
 
-def keep_until_safe(mesh: Any) -> None:
+def keep_until_safe(mesh: Mesh) -> None:
     """Holds a mesh until `_release_dropped` finds that nothing else does.
 
     A mesh that is dropped while an exception unwinds frees its communicator then. mpi4py's

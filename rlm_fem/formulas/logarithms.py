@@ -3,7 +3,7 @@
 A sharp interface pushes a fraction to 1e-20, which 1 - phi cannot hold and no step can follow.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy
@@ -45,7 +45,7 @@ def with_sigma(formula: Formula, sigma: float) -> Formula:
     )
 
 
-def continued(formula: Formula, ranges: Mapping[Formula, tuple[float, float]]) -> Formula:
+def continued(formula: Formula, ranges: Mapping[Formula, Sequence[float]]) -> Formula:
     """Finds each u ln u with u linear in the fields, as in c*(ln(c/c0) - 1) or (1 - c)/N*ln(1 - c).
 
     `ranges` holds each field's least and largest initial value.

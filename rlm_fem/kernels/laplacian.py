@@ -11,6 +11,7 @@ import numpy as np
 
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats, Integers
+from rlm_fem.base.foreign import Matrix
 from rlm_fem.kernels import compiler, slices
 from rlm_fem.kernels.compiler import pointer
 from rlm_fem.kernels.vectors import Vectors, aligned
@@ -24,7 +25,7 @@ class Laplacian:
     """L = diag(row_scale) K. Each product is one halo exchange and no reduction."""
 
     def __init__(
-        self, comm: parallel.Comm, stiffness: Any, row_scale: Floats, vectors: Vectors
+        self, comm: parallel.Comm, stiffness: Matrix, row_scale: Floats, vectors: Vectors
     ) -> None:
         self._comm, self._vectors = comm, vectors
         self._kernels = _kernels_in(comm, "double")

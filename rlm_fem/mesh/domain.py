@@ -13,6 +13,7 @@ import numpy as np
 from rlm_fem.base import checks, compat, lifetimes, parallel
 from rlm_fem.base.arrays import Floats, Integers
 from rlm_fem.base.errors import InputError
+from rlm_fem.base.foreign import Mesh
 from rlm_fem.base.lookup import lookup
 
 _LIVING: weakref.WeakSet["Domain"] = weakref.WeakSet()
@@ -24,7 +25,7 @@ class Domain:
     """Where the model lives. `.mesh` is the DOLFINx mesh."""
 
     def __init__(
-        self, mesh: Any, *, boundaries: Mapping[str, Any] | None = None, facet_tags: Any = None
+        self, mesh: Mesh, *, boundaries: Mapping[str, Any] | None = None, facet_tags: Any = None
     ) -> None:
         """Collective. `boundaries` maps each name to one of:
 

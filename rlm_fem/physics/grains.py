@@ -10,6 +10,7 @@ import numpy as np
 from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats, Integers
 from rlm_fem.base.errors import InputError
+from rlm_fem.base.foreign import Mesh
 from rlm_fem.physics.initial import InitialState, Surroundings, scramble
 
 _MOST_GRAINS = 20_000
@@ -104,7 +105,7 @@ def _neighbours(
     return _by_cell(pairs, len(centres)), _by_cell(np.vstack([pairs, across]), len(centres))
 
 
-def _across_short_edges(mesh: Any, gap: float) -> Integers:
+def _across_short_edges(mesh: Mesh, gap: float) -> Integers:
     """An edge of the Voronoi cells joins the circumcentres of two simplices that share a facet."""
     planes = mesh.equations
     with np.errstate(all="ignore"):

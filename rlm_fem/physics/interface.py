@@ -22,7 +22,7 @@ class Interface:
     potential: Curve
     kappa: float
     #: The values of the field among which to look.
-    window: tuple[float, float]
+    window: Sequence[float]
     label: str
 
     @cached_property
@@ -106,7 +106,7 @@ class Interface:
 
     @cached_property
     def _samples(self) -> Floats:
-        phi = np.linspace(*self.window, _SAMPLES)
+        phi = np.linspace(self.window[0], self.window[1], _SAMPLES)
         return phi[np.isfinite(self._with_sigma(0)(phi) + self.potential(phi, derivative=2))]
 
     def _with_sigma(self, sigma: float) -> Curve:

@@ -1,8 +1,8 @@
 """A model, with what its initial state settles: its scales, logarithms, walls and modes."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy
@@ -20,10 +20,10 @@ class Origin:
     """What a restart must find again. Its fields are stored in checkpoints."""
 
     #: Each field's least and largest initial value.
-    ranges: list[Any]
+    ranges: Sequence[Sequence[float]]
     #: For each family, the matrix from its modes to its members, or None. Where modes are alike,
     #: two machines may not choose the same ones.
-    bases: list[Any]
+    bases: Sequence[list[list[float]] | None]
 
 
 class Problem:
@@ -90,7 +90,7 @@ class Problem:
         """The fields' mu, from the modes'."""
         return self._transformed(mu, lambda basis: np.linalg.inv(basis).T)
 
-    def _transformed(self, rows: Floats, matrix_of: Any) -> Floats:
+    def _transformed(self, rows: Floats, matrix_of: Callable[[Floats], Floats]) -> Floats:
         result = rows.copy() if self._bases else rows
         for part, basis in self._bases:
             result[part] = matrix_of(basis) @ rows[part]

@@ -10,6 +10,7 @@ import numpy as np
 from rlm_fem.base import checks, compat, parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
+from rlm_fem.base.foreign import Function
 from rlm_fem.formulas.text import plain
 from rlm_fem.physics import initial as initial_states
 from rlm_fem.physics.family import Family
@@ -97,7 +98,7 @@ def _interface(
     return Problem(model, Origin(ranges, [None] * len(model.families)), centre).interface(row)
 
 
-def _of_function(space: Space, function: Any, label: str) -> Floats:
+def _of_function(space: Space, function: Function, label: str) -> Floats:
     if function.ufl_shape:
         raise InputError(f"{label} must be a scalar Function, got shape {function.ufl_shape}.")
     target = space.new_function("initial")

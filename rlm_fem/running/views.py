@@ -8,6 +8,7 @@ import numpy as np
 from rlm_fem.base import checks, parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
+from rlm_fem.base.foreign import Function
 from rlm_fem.formulas.text import plain
 from rlm_fem.running.engine import Engine
 
@@ -28,11 +29,11 @@ class Views:
             self._add(*self._model.members, *self._model.potential_names)
 
     @property
-    def fields(self) -> Mapping[str, Any]:
+    def fields(self) -> Mapping[str, Function]:
         return _ByField(self._model.members, self._model.members, self._function)
 
     @property
-    def potentials(self) -> Mapping[str, Any]:
+    def potentials(self) -> Mapping[str, Function]:
         return _ByField(self._model.members, self._model.potential_names, self._function)
 
     def refresh(self) -> None:
@@ -56,7 +57,7 @@ class Views:
                 "to a new Simulation as initial."
             )
 
-    def _function(self, name: str) -> Any:
+    def _function(self, name: str) -> Function:
         if name not in self._functions:
             self._add(name)
         return self._functions[name]

@@ -2,13 +2,14 @@
 
 import math
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from petsc4py import PETSc
 
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
+from rlm_fem.base.foreign import Matrix, Rows
 from rlm_fem.space import matrices
 from rlm_fem.space.constraints import Constraint
 from rlm_fem.space.space import Space
@@ -93,7 +94,7 @@ class OneBlock:
     def change_in(self, solution: Floats) -> Floats:
         return solution
 
-    def matrix(self, operator: Operator) -> Any:
+    def matrix(self, operator: Operator) -> Matrix:
         space = self.space
         constant, linear, quadratic = operator.polynomial(self.diffusive)
         rows = constant * space.mass_rows() + linear * matrices.own_rows(space.stiffness)
@@ -107,7 +108,7 @@ class OneBlock:
         return matrix
 
     @cached_property
-    def _squared_stiffness(self) -> Any:
+    def _squared_stiffness(self) -> Rows:
         """K M^-1 K."""
         space = self.space
         rows = matrices.scale_rows(matrices.own_rows(space.stiffness), 1 / space.mass_diagonal)
@@ -149,7 +150,7 @@ class MixedBlocks:
     def change_in(self, solution: Floats) -> Floats:
         return np.where(self.fixed_phi.mask, 0.0, solution[::2])
 
-    def matrix(self, operator: Operator) -> Any:
+    def matrix(self, operator: Operator) -> Matrix:
         from scipy.sparse import kron
 
         space = self.space

@@ -16,6 +16,8 @@ from petsc4py import PETSc
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError, SolveError, StepError
+from rlm_fem.base.foreign import Matrix
+from rlm_fem.base.parallel import Comm
 
 _PREFIXES = (f"rlm_fem_{number}_" for number in itertools.count())
 _REASONS = {
@@ -40,7 +42,7 @@ class Krylov:
 
     def __init__(
         self,
-        matrix: Any,
+        matrix: Matrix,
         defaults: Mapping[str, Any],
         overrides: Mapping[str, Any] | None = None,
         preconditioner: Callable[[Floats], Floats] | None = None,
@@ -115,7 +117,7 @@ class Krylov:
             yield
 
 
-def checked_options(given: Any, comm: Any) -> dict[str, Any]:
+def checked_options(given: Any, comm: Comm) -> dict[str, Any]:
     """The user's options without their dashes, once PETSc has accepted them."""
     if given is None:
         return {}
@@ -138,7 +140,7 @@ def checked_options(given: Any, comm: Any) -> dict[str, Any]:
     return options
 
 
-def shell_matrix(apply: Callable[[Floats], Floats], size: int, comm: Any) -> Any:
+def shell_matrix(apply: Callable[[Floats], Floats], size: int, comm: Comm) -> Matrix:
     matrix = PETSc.Mat().createPython(((size, PETSc.DECIDE),) * 2, _OnArrays(apply), comm=comm)
     matrix.setUp()
     return matrix

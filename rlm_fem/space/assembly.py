@@ -9,6 +9,8 @@ from petsc4py import PETSc
 
 from rlm_fem.base import compat
 from rlm_fem.base.arrays import Floats
+from rlm_fem.base.foreign import FunctionSpace, Matrix, Rows
+from rlm_fem.base.parallel import Comm
 from rlm_fem.mesh import reference
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.space import matrices
@@ -21,10 +23,10 @@ class Assembler:
     def __init__(
         self,
         domain: Domain,
-        function_space: Any,
+        function_space: FunctionSpace,
         degree: int,
         numbering: Numbering,
-        petsc_comm: Any,
+        petsc_comm: Comm,
     ) -> None:
         self._domain, self._degree, self._numbering = domain, degree, numbering
         self._petsc_comm = petsc_comm
@@ -33,7 +35,7 @@ class Assembler:
         #: Exact for the mass matrix, and for the double well of a field of degree 1.
         self.gauss_rule = reference.gauss_rule(domain.cell_type, 2 * degree + 2)
 
-    def stiffness(self, lumped: bool) -> Any:
+    def stiffness(self, lumped: bool) -> Matrix:
         """Nodal quadrature on a uniform grid gives the five-point and seven-point stencils."""
         nodal = lumped and self._domain.cell_type not in ("triangle", "tetrahedron")
         cell_type, dimension = self._domain.cell_type, self._domain.mesh.topology.dim
@@ -48,7 +50,7 @@ class Assembler:
         )
         return self._matrix(form, 2 * dimension + 1 if five_point else None)
 
-    def mass(self) -> Any:
+    def mass(self) -> Matrix:
         return self._matrix(self._trial * self._test * self._dx(self.gauss_rule), None)
 
     def node_volumes(self) -> Floats:
@@ -85,7 +87,7 @@ class Assembler:
         vector = dolfinx.fem.assemble_vector(compat.form(self._domain.mesh, form))
         return self._numbering.sum_from_dofs(vector.array)
 
-    def _matrix(self, form: Any, row_length: int | None) -> Any:
+    def _matrix(self, form: Any, row_length: int | None) -> Matrix:
         """The matrix's own map sends each degree of freedom to its node, periodic or not."""
         numbering = self._numbering
         numbers, cell_dofs = numbering.number_of_dof(), numbering.cell_dofs()
@@ -113,7 +115,7 @@ class Assembler:
         return matrices.from_own_rows(_without_round_off(rows), self._petsc_comm)
 
 
-def _without_round_off(rows: Any) -> Any:
+def _without_round_off(rows: Rows) -> Rows:
     """Entries that should be zero would make a factorisation several times denser."""
     if rows.nnz > 1:
         sizes = np.abs(rows.data)

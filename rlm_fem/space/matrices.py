@@ -6,16 +6,18 @@ import numpy as np
 from petsc4py import PETSc
 
 from rlm_fem.base.arrays import Floats
+from rlm_fem.base.foreign import Matrix, Rows
+from rlm_fem.base.parallel import Comm
 
 
-def own_rows(matrix: Any) -> Any:
+def own_rows(matrix: Matrix) -> Rows:
     """This rank's rows as a SciPy matrix, with global columns."""
     from scipy.sparse import csr_matrix
 
     return csr_matrix(matrix.getValuesCSR()[::-1], (matrix.getLocalSize()[0], matrix.getSize()[1]))
 
 
-def diagonal_rows(values: Floats, first: int, total: int) -> Any:
+def diagonal_rows(values: Floats, first: int, total: int) -> Rows:
     """This rank's rows of a diagonal matrix, like `own_rows`."""
     from scipy.sparse import csr_matrix
 
@@ -23,13 +25,13 @@ def diagonal_rows(values: Floats, first: int, total: int) -> Any:
     return csr_matrix((values, first + np.arange(count), np.arange(count + 1)), (count, total))
 
 
-def scale_rows(rows: Any, factors: Any) -> Any:
+def scale_rows(rows: Rows, factors: Any) -> Rows:
     scaled = rows.copy()
     scaled.data *= np.repeat(factors, np.diff(rows.indptr))
     return scaled
 
 
-def from_own_rows(rows: Any, comm: Any) -> Any:
+def from_own_rows(rows: Rows, comm: Comm) -> Matrix:
     rows = rows.tocsr()
     rows.sum_duplicates()
     csr = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data)
@@ -39,7 +41,7 @@ def from_own_rows(rows: Any, comm: Any) -> Any:
 class Multiplier:
     """Calls a PETSc matrix on arrays."""
 
-    def __init__(self, matrix: Any) -> None:
+    def __init__(self, matrix: Matrix) -> None:
         self.matrix = matrix
         self._argument, self._result = matrix.createVecs()
 

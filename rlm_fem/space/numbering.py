@@ -14,6 +14,7 @@ from petsc4py import PETSc
 
 from rlm_fem.base import compat, parallel
 from rlm_fem.base.arrays import Floats, Integers
+from rlm_fem.base.foreign import FunctionSpace
 from rlm_fem.base.lookup import lookup
 from rlm_fem.mesh import periodic
 from rlm_fem.mesh.domain import Domain
@@ -24,7 +25,7 @@ _NODES_SORTED_TOGETHER = 512
 class Numbering:
     """All methods are collective. A field is an array over the nodes that this rank owns."""
 
-    def __init__(self, domain: Domain, function_space: Any) -> None:
+    def __init__(self, domain: Domain, function_space: FunctionSpace) -> None:
         comm = domain.comm
         self._domain, self._function_space = domain, function_space
         index_map = function_space.dofmap.index_map

@@ -16,6 +16,7 @@ from petsc4py import PETSc
 from rlm_fem.base import checks, compat, lifetimes, memory, parallel
 from rlm_fem.base.arrays import Floats, Mask
 from rlm_fem.base.errors import InputError
+from rlm_fem.base.foreign import Function, Rows
 from rlm_fem.kernels.laplacian import Laplacian
 from rlm_fem.kernels.vectors import Vectors
 from rlm_fem.mesh import reference
@@ -72,14 +73,14 @@ class Space:
             self._mass.matrix.scale(1 / self.unit_volume)
         self.laplacian = self.laplacian_without()
 
-    def new_function(self, name: str) -> Any:
+    def new_function(self, name: str) -> Function:
         """A copy shares its original's communicators, where a new Function would take two."""
         function = self._blank_function.copy()
         function.name = name
         return function
 
     @cached_property
-    def _blank_function(self) -> Any:
+    def _blank_function(self) -> Function:
         return dolfinx.fem.Function(self.function_space)
 
     def pair(self, load: Floats, field: Floats) -> float:
@@ -117,14 +118,14 @@ class Space:
             return self.node_volumes / self.unit_volume
         return self._mass.matrix.getDiagonal().array.copy()
 
-    def mass_rows(self) -> Any:
+    def mass_rows(self) -> Rows:
         return (
             self.diagonal_rows(self.mass_diagonal)
             if self.lumped
             else matrices.own_rows(self._mass.matrix)
         )
 
-    def diagonal_rows(self, values: Floats) -> Any:
+    def diagonal_rows(self, values: Floats) -> Rows:
         return matrices.diagonal_rows(values, self.numbering.first, self.numbering.total)
 
     @cached_property

@@ -1,0 +1,11 @@
+"""Names for other libraries' objects, whose own types differ between the supported versions."""
+
+from typing import Any
+
+#: Of DOLFINx.
+Mesh = Any
+FunctionSpace = Any
+Function = Any
+#: A PETSc matrix, and one rank's rows of it as a SciPy matrix with global columns.
+Matrix = Any
+Rows = Any
