@@ -3,6 +3,7 @@ import pytest
 
 import rlm_fem as rlm
 from rlm_fem.base.compat import HAS_PRISMS
+from rlm_fem.solvers import krylov
 from rlm_fem.solvers.equations import Accuracy, Operator
 
 from helpers import MODELS, WAVE, model, run, small, values
@@ -119,3 +120,18 @@ def test_multigrid_needs_few_outer_iterations_over_six_decades(mesh, mass):
         )
         sim.step()
         assert 0 < solvers_of(sim).multigrid.most_iterations < 20
+
+
+def test_an_error_in_a_preconditioner_comes_out_of_petsc_as_it_went_in():
+    space, failures = small()._engine.system.space, [rlm.StepError("inner")]
+
+    def precondition(residual):
+        if failures:
+            raise failures.pop()
+        return residual
+
+    matrix = krylov.shell_matrix(lambda x: 2 * x, space.size, space.comm)
+    solver = krylov.Krylov(matrix, {"ksp_type": "fgmres"}, preconditioner=precondition)
+    with pytest.raises(rlm.StepError, match="inner"):
+        solver.solve(np.ones(space.size), 1e-10)
+    assert solver.solve(np.ones(space.size), 1e-10) == pytest.approx(0.5)

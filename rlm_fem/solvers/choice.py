@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from rlm_fem.base import memory
 from rlm_fem.solvers.assembled import Assembled, parallel_package
 from rlm_fem.solvers.equations import (
-    HIGHEST_CONDITION,
     Accuracy,
     MixedBlocks,
     OneBlock,
@@ -95,8 +94,10 @@ class Solvers:
             degree = self.polynomial.degree(operator, accuracy)
             costs[self.polynomial] = degree * self._product_cost(accuracy)
         if self._may_factor:
-            condition = operator.condition(self._diffusive, self._space.top_eigenvalue)
-            if self._mixed or condition < HIGHEST_CONDITION or not accuracy.is_rough:
+            is_eliminated = self._diffusive and not self._mixed
+            if not (
+                accuracy.is_rough and is_eliminated and operator.loses_smooth_waves(self._space)
+            ):
                 costs[self.assembled] = self._direct_cost(operator)
             if self.rational and accuracy.is_rough and self._rational_cost(1) < min(costs.values()):
                 costs[self.rational] = self._rational_cost(self.rational.solves(operator, accuracy))

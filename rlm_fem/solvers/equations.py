@@ -14,9 +14,6 @@ from rlm_fem.space import matrices
 from rlm_fem.space.constraints import Constraint
 from rlm_fem.space.space import Space
 
-#: Above this, round-off in a fourth-order matrix swamps its smooth waves.
-HIGHEST_CONDITION = 1e13
-
 
 class Accuracy(NamedTuple):
     """Both are relative."""
@@ -55,6 +52,13 @@ class Operator(NamedTuple):
         """If A's eigenvalues run up to `top`."""
         constant, linear, quadratic = self.polynomial(diffusive)
         return 1 + top * (linear + top * quadratic) / constant
+
+    def loses_smooth_waves(self, space: Space) -> bool:
+        """Whether round-off in the fourth-order matrix swamps the longest wave."""
+        highest, lowest = (
+            self.condition(True, at) for at in (space.top_eigenvalue, space.low_eigenvalue)
+        )
+        return highest > 1e13 * lowest
 
     def split(self) -> tuple[float, float]:
         """a >= b such that (I + a A)(I + b A) is within a factor 2 of the diffusive operator."""

@@ -56,12 +56,13 @@ class Krylov:
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(next(_PREFIXES))
         self.ksp.setOperators(matrix)
+        self._in_python = [matrix.getPythonContext()] if matrix.getType() == "python" else []
         if preconditioner is not None:
+            self._in_python.append(_OnArrays(preconditioner))
             self.ksp.pc.setType("python")
-            self.ksp.pc.setPythonContext(context := _OnArrays(preconditioner))
+            self.ksp.pc.setPythonContext(self._in_python[-1])
+        for context in self._in_python:
             weakref.finalize(self, context.release)
-        if matrix.getType() == "python":
-            weakref.finalize(self, matrix.getPythonContext().release)
         with self._options_in_place():
             _configure(self.ksp, self._overrides)
 
@@ -85,9 +86,9 @@ class Krylov:
         except PETSc.Error as error:
             # PETSc leaves the vectors of a solve that raised locked.
             self._solution, self._right_side = self._matrix.createVecs()
-            if isinstance(error.__cause__, StepError):
-                raise error.__cause__ from None
+            self._raise_what_python_raised()
             raise _failure(f"PETSc stopped with error {error.ierr}: {error}") from None
+        self._raise_what_python_raised()
         reason = self.ksp.getConvergedReason()
         if reason < 0 and (strict or reason != PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT):
             if not math.isfinite(self._right_side.norm()):
@@ -100,6 +101,11 @@ class Krylov:
     def destroy(self) -> None:
         for item in (self.ksp, self._matrix, self._solution, self._right_side):
             item.destroy()
+
+    def _raise_what_python_raised(self) -> None:
+        failures = [context.take_failure() for context in self._in_python]
+        if any(failures):
+            raise next(filter(None, failures)) from None
 
     def _check_residual(self, accuracy: float) -> None:
         """Options such as preonly with Jacobi report success whatever they return."""
@@ -151,11 +157,21 @@ class _OnArrays:
 
     def __init__(self, function: Callable[[Floats], Floats]) -> None:
         self._function = function
+        self._failure: StepError | None = None
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
-        y.array[:] = self._function(x.array_r)
+        """An exception that passes through PETSc can crash it, so NaN ends the solve instead."""
+        try:
+            y.array[:] = np.nan if self._failure else self._function(x.array_r)
+        except StepError as failure:
+            self._failure = failure.with_traceback(None)
+            y.array[:] = np.nan
 
     mult = apply
+
+    def take_failure(self) -> StepError | None:
+        failure, self._failure = self._failure, None
+        return failure
 
     def release(self) -> None:
         """PETSc never frees objects that Python drops during PETSc's own clean-up."""

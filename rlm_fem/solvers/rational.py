@@ -11,7 +11,7 @@ import numpy as np
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.solvers.assembled import Assembled
-from rlm_fem.solvers.equations import HIGHEST_CONDITION, Accuracy, MixedBlocks, OneBlock, Operator
+from rlm_fem.solvers.equations import Accuracy, MixedBlocks, OneBlock, Operator
 from rlm_fem.solvers.recent import Shelf
 
 #: Between one value of a and the next.
@@ -60,8 +60,8 @@ class Rational:
     def _goes_through_mu(self, operator: Operator) -> bool:
         """Then B smooths the load before A sees it, which takes one more solve."""
         equations = self._equations
-        is_stiff = operator.condition(True, equations.space.top_eigenvalue) > HIGHEST_CONDITION
-        return isinstance(equations, MixedBlocks) or (equations.diffusive and is_stiff)
+        is_stiff = equations.diffusive and operator.loses_smooth_waves(equations.space)
+        return is_stiff or isinstance(equations, MixedBlocks)
 
     def _plan(self, operator: Operator, accuracy: Accuracy) -> tuple[float, int, tuple[float, ...]]:
         """a, and the m and h with 1 / operator = B^m h(B)."""

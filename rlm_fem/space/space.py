@@ -142,6 +142,11 @@ class Space:
         return bound / np.linalg.eigvalsh(basis.T * weights @ basis)[0]
 
     @cached_property
+    def low_eigenvalue(self) -> float:
+        """That of half a wave along the domain."""
+        return float(math.pi / (self.numbering.upper - self.numbering.lower).max()) ** 2
+
+    @cached_property
     def estimated_top(self) -> float:
         """A closer bound with the lumped mass, by Lanczos's method. It fails only by chance."""
         if (

@@ -29,8 +29,7 @@ def shortest_time(system: System, survey: Survey) -> float:
 
 def longest_time(system: System, survey: Survey) -> float:
     """That of a wave as long as the domain."""
-    numbering = system.space.numbering
-    return _time_of(system, survey, (math.pi / (numbering.upper - numbering.lower).max()) ** 2)
+    return _time_of(system, survey, system.space.low_eigenvalue)
 
 
 def _time_of(system: System, survey: Survey, wave: float) -> float:
