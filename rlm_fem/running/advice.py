@@ -126,15 +126,14 @@ def _coarse_mesh(system: System, state: State) -> str | None:
 
 
 def _unstable_uniform_state(system: System, state: State) -> str | None:
-    survey, numbering = state.survey, system.space.numbering
+    survey = state.survey
     if survey.low != survey.high or not system.is_even:
         return None
-    longest_wave = math.pi / (numbering.upper - numbering.lower).max()
     for row, (name, value) in enumerate(zip(system.model.members, survey.low, strict=True)):
         interface = system.problem.interface(row)
         slope, curvature = (interface.potential(value, order) for order in (1, 2))
         if system.kinetics[row].conserving:
-            stuck = curvature < -interface.kappa * longest_wave**2
+            stuck = curvature < -interface.kappa * system.space.low_eigenvalue
         else:
             stuck = curvature < 0 == slope
         if stuck:
