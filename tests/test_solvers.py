@@ -4,7 +4,9 @@ import pytest
 import rlm_fem as rlm
 from rlm_fem.base.compat import HAS_PRISMS
 from rlm_fem.solvers import krylov
-from rlm_fem.solvers.equations import Accuracy, Operator
+from rlm_fem.solvers.equations import Accuracy, OneBlock, Operator
+from rlm_fem.space import matrices
+from rlm_fem.space.constraints import Constraint
 
 from helpers import MODELS, WAVE, model, run, small, values
 from processes import ROOT
@@ -135,3 +137,13 @@ def test_an_error_in_a_preconditioner_comes_out_of_petsc_as_it_went_in():
     with pytest.raises(rlm.StepError, match="inner"):
         solver.solve(np.ones(space.size), 1e-10)
     assert solver.solve(np.ones(space.size), 1e-10) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("cells", [50, 100, 200])
+def test_a_matrix_whose_entries_cancel_keeps_a_symmetric_pattern(cells):
+    """Beside the diagonal, M + a K is h / 6 - a / h."""
+    sim = rlm.Simulation(rlm.box(1, cells), model("allen_cahn"), initial="x", mass="consistent")
+    space, a = sim._engine.system.space, 1 / (6 * cells**2)
+    matrix = OneBlock(space, False, Constraint(space, {})).matrix(Operator(a, 1, 0, a))
+    pattern = matrices.own_rows(matrix) != 0
+    assert not (pattern != pattern.T).nnz

@@ -104,6 +104,9 @@ class OneBlock:
         rows = constant * space.mass_rows() + linear * matrices.own_rows(space.stiffness)
         if self.diffusive:
             rows = rows + quadratic * self._squared_stiffness
+        if space.comm.size == 1:
+            # An entry may cancel on one side alone, and PETSc's ordering then never ends.
+            rows = rows + 1e-100 * abs(rows.T)
         matrix = matrices.from_own_rows(rows, space.comm)
         if self.fixed.active:
             held = space.numbering.first + np.flatnonzero(self.fixed.mask)
