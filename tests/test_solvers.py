@@ -139,11 +139,11 @@ def test_an_error_in_a_preconditioner_comes_out_of_petsc_as_it_went_in():
     assert solver.solve(np.ones(space.size), 1e-10) == pytest.approx(0.5)
 
 
-@pytest.mark.parametrize("cells", [50, 100, 200])
-def test_a_matrix_whose_entries_cancel_keeps_a_symmetric_pattern(cells):
-    """Beside the diagonal, M + a K is h / 6 - a / h."""
-    sim = rlm.Simulation(rlm.box(1, cells), model("allen_cahn"), initial="x", mass="consistent")
-    space, a = sim._engine.system.space, 1 / (6 * cells**2)
+@pytest.mark.parametrize("multiple", [4, 16])
+def test_a_matrix_whose_entries_cancel_keeps_a_symmetric_pattern(multiple):
+    """In M + a K they cancel to round-off at these a."""
+    space = small("allen_cahn", mass="consistent")._engine.system.space
+    a = multiple / space.top_eigenvalue
     matrix = OneBlock(space, False, Constraint(space, {})).matrix(Operator(a, 1, 0, a))
     pattern = matrices.own_rows(matrix) != 0
     assert not (pattern != pattern.T).nnz
