@@ -1,30 +1,23 @@
 """Adaptive steps solve for their own error to 3%, and lose nothing by it."""
 
+import itertools
+
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.sparse.linalg import eigs
 
 import rlm_fem as rlm
+from rlm_fem.kernels.factor import Factor
+from rlm_fem.solvers import series
 from rlm_fem.solvers.equations import Accuracy, Operator
 from rlm_fem.space import matrices
 from rlm_fem.space.space import Space
 
 import processes
+import solver_cases
 from helpers import WAVE, model, run
-
-
-def graded():
-    domain = rlm.box((1, 1), 24, cell_type="triangle")
-    domain.mesh.geometry.x[:, 0] **= 3
-    return domain
-
-
-def block():
-    return rlm.read_mesh(processes.ROOT / "meshes/block_with_hole.msh")
-
-
-def square(**options):
-    return lambda: rlm.box((1, 1), 16, **options)
+from solver_cases import block, graded, square
 
 
 @pytest.mark.parametrize(
@@ -34,6 +27,8 @@ def square(**options):
         (square(periodic="xy"), "conserved", {}, {"degree": 2}),
         (square(), "allen_cahn", {"fixed_phi": {"left": 1}}, {}),
         (square(), "cahn_hilliard", {"contact_angle": {"left": 45}}, {}),
+        (square(), "cahn_hilliard", {"fixed_phi": {"left": 0.5}}, {}),
+        (square(), "cahn_hilliard", {"fixed_mu": {"top": 0.5}}, {}),
         (square(cell_type="triangle"), "cahn_hilliard", {}, {"degree": 2}),
         (graded, "cahn_hilliard", {}, {}),
         (block, "cahn_hilliard", {}, {}),
@@ -48,31 +43,66 @@ def test_the_energies_are_those_of_exact_solves(make, name, conditions, options)
     energies = [history.energy[np.isin(history.time, times)] for history in (rough, exact)]
     assert energies[0] == pytest.approx(energies[1], rel=1e-5)
     assert len(rough.time) < 1.15 * len(exact.time)
-    assert np.diff(rough.energy).max() <= 0
-    assert name == "allen_cahn" or np.ptp(rough.mass) < 1e-14
+    if "fixed_mu" not in conditions:
+        assert np.diff(rough.energy).max() <= 0
+        assert name == "allen_cahn" or np.ptp(rough.mass) < 1e-14
 
 
-@pytest.mark.parametrize(
-    "solver, name, mass",
-    [
-        ("polynomial", "cahn_hilliard", "lumped"),
-        ("polynomial", "allen_cahn", "lumped"),
-        *(
-            ("rational", n, m)
-            for n in ("cahn_hilliard", "allen_cahn")
-            for m in ("lumped", "consistent")
-        ),
-    ],
-)
-def test_a_rough_solve_keeps_its_bound_on_the_error(solver, name, mass):
-    system = rlm.Simulation(block(), model(name), initial=WAVE, mass=mass)._engine.system
+@pytest.mark.parametrize("case", solver_cases.CASES)
+def test_a_solver_keeps_its_bound_on_the_error(case):
+    assert solver_cases.worst_share_of_the_bound(case) < 1
+
+
+@pytest.mark.long
+@pytest.mark.mpirun
+def test_so_it_does_on_three_ranks():
+    shares = processes.answer(3, "solver_errors.py")
+    assert len(shares) == len(solver_cases.CASES)
+    assert not {case: share for case, share in shares.items() if not share < 1}
+
+
+@pytest.mark.parametrize("accuracy", [0.03, 1e-10])
+@pytest.mark.parametrize("low", [0, 0.3])
+def test_a_series_inverts_its_polynomial_on_every_wave(low, accuracy):
+    x = 8 * np.sin(np.linspace(0, np.pi / 2, 3000)) ** 2
+    for tau, shift, kappa in itertools.product([1e-14, 1e-5, 0.1, 4, 300], [0, 1], [0, 1]):
+        p = 1.0, tau * shift, tau * kappa
+        inverse = series.inverse(p, low, 8.0, accuracy)
+        q = np.polynomial.chebyshev.chebval(x / 4 - 1, series.chebyshev_series(inverse))
+        q += (x < low) * inverse.shortfall(x)
+        assert np.abs(q * series.value(p, x) - 1).max() < 1.01 * accuracy + 1e-14 * tau * 64
+
+
+@pytest.mark.parametrize("rounded", [False, True])
+@pytest.mark.parametrize("size, kept", [(1, 0), (5, 5), (200, 0), (200, 17)])
+def test_panels_solve_like_lapack(size, kept, rounded):
+    random = np.random.default_rng(size)
+    half = sparse.random(size, size, min(3 / size, 1), random_state=size) + sparse.eye(size)
+    matrix = (half @ half.T + sparse.eye(size)).tocsr()
+    right_side = 1e-50 * random.normal(size=size)
+    factor, dense = Factor(matrix, kept, rounded=rounded), matrix.toarray()
+    block = dense[size - kept :, size - kept :] + factor.remainder
+    found = factor.solve(right_side.copy(), lambda left: np.linalg.solve(block, left))
+    exact = np.linalg.solve(dense, right_side)
+    assert np.abs(found - exact).max() < (1e-5 if rounded else 1e-13) * np.abs(exact).max()
+
+
+def test_a_singular_matrix_is_an_error():
+    with pytest.raises(rlm.StepError, match="singular to round-off"):
+        Factor(sparse.csr_matrix(np.ones((2, 2))), rounded=False)
+
+
+@pytest.mark.parametrize("cancellation", [1, 1e4, 1e8])
+def test_single_precision_is_not_used_on_a_difference_of_large_terms(cancellation):
+    system = rlm.Simulation(graded(), model(), initial=WAVE, mass="consistent")._engine.system
     solvers, space = system.kinetics[0].solvers, system.space
-    load, drift = np.random.default_rng(0).normal(size=(2, space.size))
-    for tau in (1e-5, 1e-3, 0.1):
-        problem = Operator(tau, 0.01, 1.5, tau), load, drift
-        exact = solvers.assembled.solve(*problem, Accuracy(1e-12, 1e-12))
-        error = getattr(solvers, solver).solve(*problem, Accuracy(0.1, 1e-8)) - exact
-        assert system.square(error) < 0.1**2 * system.square(exact)
+    operator, random = Operator(1e-3, 0.01, 1.5, 1e-3), np.random.default_rng(0)
+    mu, drift = np.cos(3 * space.numbering.points[1]), space.load_of(random.normal(size=space.size))
+    exact = solvers.assembled.solve(operator, 0 * mu, drift, Accuracy(1e-12, 1e-12))
+    load = cancellation * space.load_of(mu + 100)
+    drift = drift + cancellation * space.laplacian.times(mu, operator.tau)
+    error = solvers.rational.solve(operator, load, drift, Accuracy(0.03, 1e-8)) - exact
+    assert system.square(error) < 0.03**2 * system.square(exact)
 
 
 @pytest.mark.parametrize(

@@ -82,10 +82,22 @@ def test_adaptive_steps_keep_few_factorisations():
 
 
 def test_auto_iterates_at_small_steps_and_factors_at_large_ones():
-    for dt, count in ((1e-4, 0), (1e5, 1)):
-        sim = small(cells=64, dt=dt, scheme=rlm.RLMPC("bdf1"), initial="tanh((x - 0.5) / 0.14)")
+    """A box has its waves, and needs no factorisation."""
+    for cells, dt, count in (("triangle", 1e-4, 0), ("triangle", 1e5, 1), (None, 1e5, 0)):
+        domain, options = rlm.box((1, 1), 64, cell_type=cells), {"scheme": rlm.RLMPC("bdf1")}
+        sim = rlm.Simulation(domain, model(), dt=dt, initial="tanh((x - 0.5) / 0.14)", **options)
         sim.step()
         assert solvers_of(sim).assembled.factorisations.built == count
+
+
+@pytest.mark.parametrize("mass", ["lumped", "consistent"])
+def test_multigrid_finds_the_value_at_a_reservoir(mass):
+    flow, domain = model(fixed_mu={"top": 0.5}), rlm.box((1, 1), 12)
+    direct, multigrid = (
+        values(rlm.Simulation(domain, flow, initial=WAVE, solver=solver, mass=mass))
+        for solver in ("direct", "multigrid")
+    )
+    assert multigrid == pytest.approx(direct, abs=1e-10)
 
 
 def test_petsc_options_override():

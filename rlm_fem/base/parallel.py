@@ -61,6 +61,13 @@ def largest(comm: Comm, values: Sequence[float]) -> list[float]:
     return _reduce(comm, values, MPI.MAX)
 
 
+def summed(comm: Comm, array: Floats) -> Floats:
+    """Entry by entry, in place."""
+    if comm.size > 1:
+        _wait(comm.Iallreduce(MPI.IN_PLACE, array, MPI.SUM))
+    return array
+
+
 def _reduce(comm: Comm, values: Sequence[float], operation: MPI.Op) -> list[float]:
     if comm.size == 1:
         return list(map(float, values))

@@ -11,6 +11,7 @@ from typing import Any
 
 import _cffi_backend
 import cffi
+import numpy as np
 
 from rlm_fem.base import cache
 from rlm_fem.base.errors import InputError
@@ -42,6 +43,13 @@ def load(source: str) -> Any:
     for definition in source.split("\nEXPORT ")[1:]:
         interface.cdef(_declaration(definition.partition("{")[0]))
     return interface.dlopen(str(library))
+
+
+def load_in(precision: type, name: str) -> Any:
+    """A file of kernels, with `real` defined as that NumPy type. Not collective."""
+    return load(
+        f"typedef {'float' if precision is np.float32 else 'double'} real;\n{source_text(name)}"
+    )
 
 
 def _declaration(signature: str) -> str:

@@ -226,9 +226,8 @@ static void chain(const Laplacian *L, const Product *p, long count)
         product(L, p[j], start + j * low_margin, stop - j * high_margin);
 }
 
-/* y = sum of series[k] T_k(2 L / top - 1) r for k up to degree >= 1, by Clenshaw's recurrence. */
-EXPORT void chebyshev(const Laplacian *L, double top, long degree, const double *series,
-                      const real *r, real *spare, real *y)
+static void clenshaw(const Laplacian *L, double top, long degree, const double *series,
+                     const real *r, real *spare, real *y)
 {
     long room = least(ROWS_IN_CACHE, (L->inner_stop - L->inner_start) / 3) / most(L->reach, 1);
     int fits = L->rows * sizeof(real) < 2 * ROWS_IN_CACHE;
@@ -254,22 +253,35 @@ EXPORT void chebyshev(const Laplacian *L, double top, long degree, const double 
     }
 }
 
-/* The same for r and y in double precision, counted in a unit of about r's size. `work` has
-   three rows, a stride apart. */
-EXPORT void rounded_chebyshev(const Laplacian *L, double top, long degree, const double *series,
-                              const double *r, double unit, real *work, long stride, double *y)
+/* y = sum of series[k] T_k(2 L / top - 1) r, for k up to the degree. */
+EXPORT void chebyshev(const Laplacian *L, double top, long degree, const double *series,
+                      const real *r, real *spare, real *y)
 {
 #ifdef __SSE__
     /* Numbers too small for the precision would take a hundred times as long. */
     unsigned mode = _mm_getcsr();
     _mm_setcsr(mode | _MM_FLUSH_ZERO_ON);
 #endif
-    for (long i = 0; i < L->rows; i++)
-        work[i] = r[i] * (1 / unit);
-    chebyshev(L, top, degree, series, work, work + stride, work + 2 * stride);
+    if (degree > 0)
+        clenshaw(L, top, degree, series, r, spare, y);
+    else
+        for (long i = 0; i < L->rows; i++)
+            y[i] = (real)series[0] * r[i];
 #ifdef __SSE__
     _mm_setcsr(mode);
 #endif
-    for (long i = 0; i < L->rows; i++)
-        y[i] = work[2 * stride + i] * unit;
+}
+
+/* From double precision, counted in a unit of about x's size. */
+EXPORT void narrow(long n, const double *x, double unit, real *y)
+{
+    for (long i = 0; i < n; i++)
+        y[i] = fabs(x[i]) < 1e-20 * unit ? 0 : x[i] * (1 / unit);
+}
+
+/* And back, for the sum of x and, if there is any, `more`. */
+EXPORT void widen(long n, const real *x, const real *more, double unit, double *y)
+{
+    for (long i = 0; i < n; i++)
+        y[i] = (more ? x[i] + more[i] : x[i]) * unit;
 }

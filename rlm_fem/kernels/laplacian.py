@@ -2,6 +2,7 @@
 
 import ctypes
 import weakref
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -28,7 +29,7 @@ class Laplacian:
         self, comm: parallel.Comm, stiffness: Matrix, row_scale: Floats, vectors: Vectors
     ) -> None:
         self._comm, self._vectors = comm, vectors
-        self._kernels = _kernels_in(comm, "double")
+        self._kernels = _kernels_in(comm, np.float64)
         #: How many products this operator has made.
         self.products = 0
         row_start, columns, entries = stiffness.getValuesCSR()
@@ -67,23 +68,33 @@ class Laplacian:
         self.products += 1
         return result
 
-    def series_times(self, series: Floats, top: float, x: Floats, rounded: bool = False) -> Floats:
-        """A Chebyshev series on [0, top], of L, times x. Collective.
+    def series_times(
+        self,
+        series: Floats,
+        top: float,
+        x: Floats,
+        rounded: bool = False,
+        more: Callable[[Floats], Floats] | None = None,
+    ) -> Floats:
+        """A Chebyshev series on [0, top], of L, times x, plus the linear `more`(x). Collective.
 
-        If `rounded`, it is taken in single precision, which costs one reduction.
+        If `rounded`, both are taken in single precision, which costs one reduction.
         """
         degree, result = len(series) - 1, self._vectors.empty()
         self.products += degree
-        if degree == 0:
-            return np.multiply(x, series[0], out=result)
-        if rounded:
-            unit = parallel.largest(self._comm, [self._vectors.largest(x)])[0] or 1.0
-            kernels, handle, work, _ = self._in_single_precision
-            arguments = pointer(series), pointer(x), unit, pointer(work), work.shape[1]
-            kernels.rounded_chebyshev(handle, top / self.top, degree, *arguments, pointer(result))
-        else:
+        if not rounded:
             arrays = series, x, self._vectors.empty(), result
             self._kernels.chebyshev(self._handle, top, degree, *map(pointer, arrays))
+            return np.add(result, more(x), out=result) if more else result
+        unit = parallel.largest(self._comm, [self._vectors.largest(x)])[0] or 1.0
+        kernels, handle, work, _ = self._in_single_precision
+        small, spare, sum_of_series = map(pointer, work)
+        kernels.narrow(self._rows, pointer(x), unit, small)
+        kernels.chebyshev(
+            handle, top / self.top, degree, pointer(series), small, spare, sum_of_series
+        )
+        extra = pointer(more(work[0])) if more else compiler.NOTHING
+        kernels.widen(self._rows, sum_of_series, extra, unit, pointer(result))
         return result
 
     @cached_property
@@ -91,7 +102,7 @@ class Laplacian:
         """Scaled to eigenvalues below 1, whatever the mesh's units."""
         handle, keep_alive = self._structure(np.float32, 1 / self.top)
         work = aligned(3 * (self._rows // 1024 * 512 + 680)).view(np.float32).reshape(3, -1)
-        return _kernels_in(self._comm, "float"), handle, work, keep_alive
+        return _kernels_in(self._comm, np.float32), handle, list(work[:, : self._rows]), keep_alive
 
     def _structure(self, precision: type, scale: float) -> tuple[Any, Any]:
         """laplacian.c's struct, and the objects that it points into."""
@@ -128,9 +139,9 @@ class Laplacian:
         return [array[:length].copy() for array, length in zip(packed, lengths, strict=True)]
 
 
-def _kernels_in(comm: parallel.Comm, precision: str) -> Any:
+def _kernels_in(comm: parallel.Comm, precision: type) -> Any:
     with parallel.failing_together(comm):
-        return compiler.load(f"typedef {precision} real;\n" + compiler.source_text("laplacian.c"))
+        return compiler.load_in(precision, "laplacian.c")
 
 
 class _Halo:

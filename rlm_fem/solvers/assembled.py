@@ -26,8 +26,8 @@ class Assembled:
     ) -> None:
         self._equations, self._overrides, self._factor = equations, overrides, factor
         space = equations.space
-        self.factorisations = Recent(shelf, capacity)
-        self._passing = Recent(shelf, 1)
+        self.factorisations: Recent[Krylov] = Recent(shelf, capacity)
+        self._passing: Recent[Krylov] = Recent(shelf, 1)
         pivots = isinstance(equations, MixedBlocks) and equations.has_fixed_values
         #: PETSc's own factorisation is serial, does not pivot, and is slow on 3D meshes.
         self.needs_package = (

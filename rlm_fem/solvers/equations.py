@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from petsc4py import PETSc
 
-from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.foreign import Matrix, Rows
+from rlm_fem.solvers.potential import Potential
 from rlm_fem.space import matrices
 from rlm_fem.space.constraints import Constraint
 from rlm_fem.space.space import Space
@@ -148,11 +148,17 @@ class MixedBlocks:
         space = self.space
         drift = np.zeros(space.size) if drift is None else drift
         if not self.fixed_mu.active:
-            # The mean of mu moves nothing, but would take up the accuracy of the solve.
-            (integral,) = parallel.total(space.comm, [space.vectors.weigh(space.pairing, load)])
-            load = load - integral / space.volume * space.node_volumes / space.pairing
+            load = space.without_mean(load)
         scaled = space.right_side(load) * (operator.tau / operator.split()[0])
         return np.column_stack([space.right_side(drift), scaled]).ravel() * ~self._replaced
+
+    def without_mu(
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy
+    ) -> tuple[Floats, Floats]:
+        """The load and the drift once the mu of d = 0 is taken out. They are then as small as d."""
+        space, tau = self.space, operator.tau
+        mu = self._potential(load, None if drift is None else drift / tau, accuracy.residual)
+        return load - space.load_of(mu), space.laplacian.times(mu, -tau, drift)
 
     def change_in(self, solution: Floats) -> Floats:
         return np.where(self.fixed_phi.mask, 0.0, solution[::2])
@@ -178,6 +184,11 @@ class MixedBlocks:
         loads = of_mass @ [space.load_of(part) for part in parts]
         loads += of_stiffness @ [space.laplacian.times(part) for part in parts]
         return np.where(self._replaced, parts[::-1].T.ravel(), space.right_side(loads).T.ravel())
+
+    @cached_property
+    def _potential(self) -> Potential:
+        held = self.fixed_mu.mask
+        return Potential(self.space, held, self.fixed_phi.mask & ~held)
 
     @staticmethod
     def _coefficients(operator: Operator) -> tuple[Floats, Floats]:

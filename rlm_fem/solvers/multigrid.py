@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.solvers.equations import Accuracy, MixedBlocks, OneBlock, Operator
 from rlm_fem.solvers.krylov import Krylov, shell_matrix
@@ -29,7 +30,8 @@ class Multigrid:
         self, equations: OneBlock | MixedBlocks, overrides: Mapping[str, Any], shelf: Shelf
     ) -> None:
         self._equations, self._overrides = equations, overrides
-        self._outer, self._inner = Recent(shelf, 1), Recent(shelf, 4)
+        self._outer: Recent[Krylov] = Recent(shelf, 1)
+        self._inner: Recent[Krylov] = Recent(shelf, 4)
         #: The most outer iterations that any solve took.
         self.most_iterations = 0
 
@@ -37,9 +39,18 @@ class Multigrid:
         self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy
     ) -> Floats:
         solver = self._outer.get(operator, lambda: self._set_up(operator))
-        solution = solver.solve(
-            self._equations.right_side(operator, load, drift), accuracy.residual
-        )
+        equations = self._equations
+        right_side = equations.right_side(operator, load, drift)
+        if isinstance(equations, MixedBlocks) and equations.has_fixed_values:
+            # The accuracy is relative to the right side, so take the smaller of two that serve.
+            other = equations.right_side(
+                operator, *equations.without_mu(operator, load, drift, accuracy)
+            )
+            sizes = parallel.total(
+                equations.space.comm, [float(side @ side) for side in (right_side, other)]
+            )
+            right_side = other if sizes[1] < sizes[0] else right_side
+        solution = solver.solve(right_side, accuracy.residual)
         self.most_iterations = max(self.most_iterations, solver.iterations)
         return self._equations.change_in(solution)
 

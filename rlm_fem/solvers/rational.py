@@ -1,4 +1,4 @@
-"""Rough solves by a polynomial in B = (I + a A)^-1, with A = M^-1 K.
+"""Rough solves by polynomials in B = (I + a A)^-1, with A = M^-1 K.
 
 B's spectrum lies in (0, 1] however small or flat the cells are, and it needs no solve with the
 mass matrix. Its factorisation is that of a second-order problem, and serves a range of steps.
@@ -6,56 +6,114 @@ mass matrix. Its factorisation is that of a second-order problem, and serves a r
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.solvers.assembled import Assembled
+from rlm_fem.solvers.costs import Costs
 from rlm_fem.solvers.equations import Accuracy, MixedBlocks, OneBlock, Operator
-from rlm_fem.solvers.recent import Shelf
+from rlm_fem.solvers.recent import Recent, Shelf
+from rlm_fem.solvers.substructures import Substructures
+from rlm_fem.space import matrices
 
 #: Between one value of a and the next.
 _RATIO = 2.0
+_SOLVES_A_SHIFT = 100
 _HIGHEST_DEGREE = 10
+#: Beyond this condition number, round-off in M + a K swamps M.
+_HIGHEST_CONDITION = 1e13
+#: Single precision leaves enough of a difference that is this much smaller than its terms.
+_MOST_CANCELLATION = 1e5
+
+
+class Stage(NamedTuple):
+    """B^order h(B)."""
+
+    a: float
+    order: int
+    #: h by powers of B. Empty if it takes too many.
+    series: tuple[float, ...]
 
 
 class Rational:
     keeps_mass = False
 
-    def __init__(self, equations: OneBlock | MixedBlocks, shelf: Shelf) -> None:
-        self._equations = equations
+    def __init__(self, equations: OneBlock | MixedBlocks, costs: Costs, shelf: Shelf) -> None:
+        self._equations, self._space, self._costs = equations, equations.space, costs
         fixed = equations.fixed if isinstance(equations, OneBlock) else equations.fixed_phi
-        second_order = OneBlock(equations.space, False, fixed)
-        self._factored = Assembled(second_order, {}, factor=True, capacity=3, shelf=shelf)
+        self._second_order = OneBlock(self._space, False, fixed)
+        self.factorisations: Recent[Substructures] = Recent(shelf, 4)
+        # SuperLU is too slow for the large dense blocks of a 3D mesh.
+        self._in_petsc = self._space.dimension == 3 and Assembled(
+            self._second_order, {}, factor=True, capacity=3, shelf=shelf
+        )
 
-    def solves(self, operator: Operator, accuracy: Accuracy) -> float:
-        """How many it takes with the factorisation."""
-        _, order, series = self._plan(operator, accuracy)
-        extra = self._goes_through_mu(operator)
-        return order + extra + len(series) - 1 if series else math.inf
+    def cost(self, operator: Operator, accuracy: Accuracy, to_beat: float) -> float:
+        costs = self._costs
+        solve, set_up = (
+            costs.factor_in_petsc(costs.factor_size(), True, 3 * _SOLVES_A_SHIFT)
+            if self._in_petsc
+            else costs.factor_in_panels(_SOLVES_A_SHIFT)
+        )
+        if (1 + self._equations.diffusive) * solve + set_up > to_beat:
+            return math.inf
+        solves = _solves(self._plan(operator, accuracy)) + self._goes_through_mu(operator)
+        return solves * solve + set_up
 
     def solve(
         self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy
     ) -> Floats:
-        equations, space = self._equations, self._equations.space
-        a, order, series = self._plan(operator, accuracy)
-
-        def times_b(load: Floats) -> Floats:
-            """From a load to a field."""
-            return self._factored.solve(Operator(a, 1.0, 0.0, a), load, None, accuracy) / -a
-
+        stages = self._plan(operator, accuracy)
+        equations, space, first = self._equations, self._space, stages[0].a
         if isinstance(equations, OneBlock) and not self._goes_through_mu(operator):
-            start = times_b(equations.load(operator, load, drift))
-            start = times_b(space.load_of(start)) if order == 2 else start
+            result = self._times_b(first, equations.load(operator, load, drift))
+            if equations.diffusive:
+                result = self._times_b(stages[-1].a, space.load_of(result))
         else:
-            moved = None if drift is None else space.load_of(times_b(drift))
-            start = times_b(space.laplacian.times(times_b(load), -operator.tau, moved))
-        result = series[-1] * start
-        for coefficient in series[-2::-1]:
-            result = space.vectors.combine(
-                (1.0, times_b(space.load_of(result))), (coefficient, start)
-            )
+            result = self._through_mu(stages, operator.tau, space.without_mean(load), drift)
+        for a, _, series in stages:
+            start, factor = result, series[-1]
+            for coefficient in series[-2::-1]:
+                terms = (factor, self._times_b(a, space.load_of(result))), (coefficient, start)
+                result, factor = space.vectors.combine(*terms), 1.0
+            result = space.vectors.combine((factor, result))
         return result
+
+    def _through_mu(
+        self, stages: list[Stage], tau: float, load: Floats, drift: Floats | None
+    ) -> Floats:
+        space, first, last = self._space, stages[0].a, stages[-1].a
+        for rounded in (True, False):
+            mu = self._times_b(first, load, rounded)
+            moved = 0 * mu if drift is None else self._times_b(first, drift, rounded)
+            result = self._times_b(last, space.laplacian.times(mu, -tau, space.load_of(moved)))
+            sizes = parallel.largest(
+                space.comm, list(map(space.vectors.largest, (mu, moved, result)))
+            )
+            if self._in_petsc or tau / last * sizes[0] + sizes[1] <= _MOST_CANCELLATION * sizes[2]:
+                break
+        return result
+
+    def _times_b(self, a: float, load: Floats, rounded: bool = True) -> Floats:
+        """From a load to a field."""
+        space, operator = self._space, Operator(a, 1.0, 0.0, a)
+        if self._in_petsc:
+            return self._in_petsc.solve(operator, load, None, Accuracy(1e-10, 1e-10)) / -a
+
+        def build() -> Substructures:
+            rows = matrices.own_rows(matrix := self._second_order.matrix(operator))
+            matrix.destroy()
+            return Substructures(space, rows, rounded)
+
+        right_side = np.multiply(load, self._weights, out=space.vectors.empty())
+        return self.factorisations.get((a, rounded), build).solve(right_side)
+
+    @functools.cached_property
+    def _weights(self) -> Floats:
+        return self._space.right_side(1.0 * ~self._second_order.fixed.mask)
 
     def _goes_through_mu(self, operator: Operator) -> bool:
         """Then B smooths the load before A sees it, which takes one more solve."""
@@ -63,35 +121,49 @@ class Rational:
         is_stiff = equations.diffusive and operator.loses_smooth_waves(equations.space)
         return is_stiff or isinstance(equations, MixedBlocks)
 
-    def _plan(self, operator: Operator, accuracy: Accuracy) -> tuple[float, int, tuple[float, ...]]:
-        """a, and the m and h with 1 / operator = B^m h(B)."""
-        constant, linear, quadratic = operator.polynomial(self._equations.diffusive)
-        usual = operator.usual.polynomial(self._equations.diffusive)
-        top = self._equations.space.top_eigenvalue
-        length = math.sqrt(usual[2]) if quadratic else usual[1] / usual[0]
-        a = _RATIO ** round(math.log(max(length * top, 1.0), _RATIO)) / top
-        return (
-            a,
-            1 + bool(quadratic),
-            _series(constant, linear / a, quadratic / a**2, 1 / (1 + a * top), accuracy.error),
+    def _plan(self, operator: Operator, accuracy: Accuracy) -> list[Stage]:
+        """Their product is the operator's inverse."""
+        diffusive, top, error = (
+            self._equations.diffusive,
+            self._space.top_eigenvalue,
+            accuracy.error,
         )
+        constant, linear, quadratic = operator.polynomial(diffusive)
+        usual = operator.usual.polynomial(diffusive)
+        length = math.sqrt(usual[2]) if quadratic else usual[1] / usual[0]
+        plan = [_stage(constant, linear, quadratic, _on_the_ladder(length, top), top, error)]
+        # A long step's operator is the product of two of second order.
+        if quadratic and linear**2 > 4 * quadratic and linear * top < _HIGHEST_CONDITION:
+            two = [
+                _stage(1.0, root, 0.0, _on_the_ladder(usual_root, top), top, error / 2)
+                for root, usual_root in zip(operator.split(), operator.usual.split(), strict=True)
+            ]
+            return min(plan, two, key=_solves)
+        return plan
+
+
+def _solves(stages: list[Stage]) -> float:
+    return sum(order + len(series) - 1 if series else math.inf for _, order, series in stages)
+
+
+def _on_the_ladder(length: float, top: float) -> float:
+    return _RATIO ** round(math.log(max(length * top, 1.0), _RATIO)) / top
 
 
 @functools.lru_cache(maxsize=256)
-def _series(
-    constant: float, linear: float, quadratic: float, least: float, accuracy: float
-) -> tuple[float, ...]:
-    """The coefficients of h, by powers of B. None at all if it takes too many."""
-
-    def denominator(b: Floats) -> Floats:
-        first_order = constant * b + linear * (1 - b)
-        return first_order * b + quadratic * (1 - b) ** 2 if quadratic else first_order
-
+def _stage(
+    constant: float, linear: float, quadratic: float, a: float, top: float, accuracy: float
+) -> Stage:
+    """The inverse of that polynomial in A."""
+    least, order = 1 / (1 + a * top), 1 + bool(quadratic)
     b = least + (1 - least) * np.sin(np.linspace(0, np.pi / 2, 60)) ** 2
+    denominator = constant * b + linear / a * (1 - b)
+    if quadratic:
+        denominator = denominator * b + quadratic / a**2 * (1 - b) ** 2
     for degree in range(_HIGHEST_DEGREE + 1):
-        terms = np.vander(b, degree + 1, increasing=True) * denominator(b)[:, None]
+        terms = np.vander(b, degree + 1, increasing=True) * denominator[:, None]
         # At Chebyshev's points, least squares is nearly the best fit.
         h = np.linalg.lstsq(terms, np.ones_like(b), rcond=None)[0]
         if np.abs(terms @ h - 1).max() <= accuracy:
-            return tuple(h.tolist())
-    return ()
+            return Stage(a, order, tuple(h.tolist()))
+    return Stage(a, order, ())

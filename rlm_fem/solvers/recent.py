@@ -3,11 +3,11 @@
 import itertools
 import weakref
 from collections.abc import Callable, Hashable
+from typing import Any, Generic, Protocol, TypeVar
 
 from petsc4py import PETSc
 
 from rlm_fem.base import parallel
-from rlm_fem.solvers.krylov import Krylov
 
 #: Only so many simulations keep their set-ups, since each factorisation holds communicators.
 _MOST_SHELVES = 12
@@ -15,12 +15,19 @@ _NUMBERS = itertools.count()
 _IN_USE: dict[int, dict[int, weakref.ref["Shelf"]]] = {}
 
 
+class _SetUp(Protocol):
+    def destroy(self) -> None: ...
+
+
+SetUp = TypeVar("SetUp", bound=_SetUp)
+
+
 class Shelf:
     """All the set-ups of one simulation."""
 
     def __init__(self, comm: parallel.Comm) -> None:
         self._comm, self._number = comm, next(_NUMBERS)
-        self.contents: list[dict[Hashable, Krylov]] = []
+        self.contents: list[dict[Hashable, Any]] = []
 
     def make_room(self) -> None:
         """Empties the shelf that has gone longest without a new set-up. Collective."""
@@ -35,12 +42,12 @@ class Shelf:
             PETSc.garbage_cleanup(self._comm)
 
 
-class Recent:
+class Recent(Generic[SetUp]):
     """All ranks must ask in the same order, as building and destroying are collective."""
 
     def __init__(self, shelf: Shelf, capacity: int) -> None:
         self._shelf, self._capacity = shelf, capacity
-        self._solvers: dict[Hashable, Krylov] = {}
+        self._solvers: dict[Hashable, SetUp] = {}
         shelf.contents.append(self._solvers)
         #: How many were built in all.
         self.built = 0
@@ -48,7 +55,7 @@ class Recent:
     def __len__(self) -> int:
         return len(self._solvers)
 
-    def get(self, key: Hashable, build: Callable[[], Krylov]) -> Krylov:
+    def get(self, key: Hashable, build: Callable[[], SetUp]) -> SetUp:
         solver = self._solvers.pop(key, None)
         if solver is None:
             if len(self._solvers) >= self._capacity:

@@ -97,6 +97,15 @@ class Space:
         """The load as the right side of a system of this space's matrices."""
         return load * self.mass_diagonal if self.lumped else load
 
+    def without_mean(self, load: Floats) -> Floats:
+        """The mean of mu moves nothing, but would take up the accuracy of a solve."""
+        (integral,) = parallel.total(self.comm, [self.vectors.weigh(self.pairing, load)])
+        return self.vectors.combine((1.0, load), (-integral / self.volume, self._load_of_one))
+
+    @cached_property
+    def _load_of_one(self) -> Floats:
+        return self.node_volumes / self.pairing
+
     def laplacian_without(self, rows: Mask | None = None) -> Laplacian:
         """Maps a field to the load of -Laplace(field), which is zero on the given rows."""
         scale = self.unit_volume / self.pairing * (1 if rows is None else ~rows)

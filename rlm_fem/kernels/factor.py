@@ -1,0 +1,95 @@
+"""A symmetric matrix, factored by SuperLU and stored in the panels of factor.c. Not collective."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from rlm_fem.base.arrays import Floats, Integers
+from rlm_fem.base.errors import SolveError
+from rlm_fem.base.foreign import Rows
+from rlm_fem.kernels import compiler
+from rlm_fem.kernels.compiler import pointer
+
+_LANES = 8
+#: A pivot further below its diagonal entry than this comes from a flat cell.
+_MOST_CANCELLATION_IF_ROUNDED = 1e3
+
+
+class Factor:
+    """The last `kept` unknowns stay. Eliminating the others adds `remainder` to their block."""
+
+    def __init__(self, matrix: Rows, kept: int = 0, *, rounded: bool) -> None:
+        self._size = size = matrix.shape[0]
+        self._count = count = size - kept
+        order = np.concatenate([_dissection(matrix[:count, :count]), np.arange(count, size)])
+        self._order = order.astype(np.int32)
+        matrix = matrix[order][:, order].tocsc()
+        lower, pivots = _factored(matrix)
+        last = lower[count:, count:].toarray()
+        self.remainder: Floats = last * pivots[count:] @ last.T - matrix[count:, count:].toarray()
+
+        rounded &= bool((matrix.diagonal() < _MOST_CANCELLATION_IF_ROUNDED * pivots).all())
+        precision: Any = np.float32 if rounded else np.float64
+        self._kernels = kernels = compiler.load_in(precision, "factor.c")
+        columns = pointer(lower.indptr), pointer(lower.indices)
+        panels = np.empty((count, 3), dtype=np.int32)
+        panels = panels[: kernels.find_panels(count, *columns, pointer(panels))].copy()
+        _, widths, chunks = panels.T.astype(np.int64)
+        rows = np.full(_LANES * chunks.sum(), size, dtype=np.int32)
+        values = np.zeros(_LANES * (chunks @ widths), dtype=precision)
+        self._panels = len(panels), pointer(panels), pointer(rows), pointer(values)
+        trifle = float(np.finfo(precision).eps) / 100
+        kernels.fill_panels(*self._panels, *columns, pointer(lower.data), trifle)
+        self._inverse_pivots = pointer((1 / pivots[:count]).astype(precision))
+        self._work = np.zeros(size + 1, dtype=precision)
+
+    def solve(self, right_side: Floats, finish: Callable[[Floats], Floats] | None = None) -> Floats:
+        """In place. `finish` maps what is left of the kept unknowns' right side to their values."""
+        kernels, size, count, work = self._kernels, self._size, self._count, self._work
+        ends = size, pointer(self._order), pointer(right_side), pointer(work)
+        unit = kernels.forward(*ends, *self._panels)
+        if finish:
+            kept = finish(unit * work[count:size].astype(np.float64))
+            # The kept unknowns may be far larger than all on this rank.
+            if (largest := np.abs(kept).max(initial=0.0)) > 1e6 * unit:
+                work *= unit / largest
+                unit = largest
+            work[count:size] = kept / unit
+        kernels.backward(*ends, *self._panels, count, self._inverse_pivots, unit)
+        return right_side
+
+
+def _dissection(matrix: Rows) -> Integers:
+    if matrix.shape[0] < 2:
+        return np.arange(matrix.shape[0])
+    # PETSc's ordering never ends unless the pattern is symmetric.
+    pattern = (abs(matrix) + abs(matrix.T)).tocsr()
+    pattern.sort_indices()
+    csr = pattern.indptr.astype(PETSc.IntType), pattern.indices.astype(PETSc.IntType), pattern.data
+    graph = PETSc.Mat().createAIJ(matrix.shape, csr=csr, comm=PETSc.COMM_SELF)
+    order = graph.getOrdering("nd")[0].indices.copy()
+    graph.destroy()
+    return order
+
+
+def _factored(matrix: Any) -> tuple[Any, Floats]:
+    """L by sorted columns, and D."""
+    from scipy.sparse.linalg import splu
+
+    if not matrix.shape[0]:
+        return matrix, np.empty(0)
+    try:
+        parts = splu(matrix, "NATURAL", 0.0, relax=1, panel_size=4, options={"SymmetricMode": True})
+        pivots = parts.U.diagonal()
+    except RuntimeError:
+        pivots = np.zeros(1)
+    if not (pivots > 0).all() or (parts.perm_r != np.arange(len(pivots))).any():
+        raise SolveError(
+            "The linear solve failed: the step's matrix is singular to round-off. Remove the "
+            "flattest cells of the mesh, or set max_dt."
+        )
+    lower = parts.L
+    lower.sort_indices()
+    return lower, pivots

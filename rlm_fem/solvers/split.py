@@ -1,0 +1,110 @@
+"""Rough solves of the mixed system, by a few rounds of two second-order solves each.
+
+A round inverts (I + a A)(I + b A), as in multigrid.py. The step's operator lies within known
+factors of that, so Chebyshev's iteration needs no test for convergence.
+"""
+
+import math
+from functools import cached_property
+from typing import Protocol
+
+from rlm_fem.base import parallel
+from rlm_fem.base.arrays import Floats
+from rlm_fem.solvers.costs import Costs
+from rlm_fem.solvers.equations import Accuracy, MixedBlocks, Operator, Solver
+
+_INNER = Accuracy(0.03, 3e-3)
+_MOST_ROUNDS = 16
+
+
+class SecondOrder(Protocol):
+    def choose(self, operator: Operator, accuracy: Accuracy) -> Solver: ...
+
+    def cost(self, operator: Operator, accuracy: Accuracy) -> float: ...
+
+
+class Split:
+    """The `parts` solve where mu is fixed, and where phi is."""
+
+    keeps_mass = False
+
+    def __init__(
+        self, equations: MixedBlocks, parts: tuple[SecondOrder, SecondOrder], costs: Costs
+    ) -> None:
+        self._equations, self._parts, self._costs = equations, parts, costs
+
+    def cost(self, operator: Operator, accuracy: Accuracy) -> float:
+        costs, pairs = self._costs, zip(self._parts, _factors(operator), strict=True)
+        mass = 0 if self._equations.space.lumped else costs.iteration()
+        each = sum(part.cost(factor, _INNER) for part, factor in pairs)
+        each += costs.passes(12) + 2 * costs.product() + 3 * mass
+        rounds = len(self._weights(operator, accuracy)) or math.inf
+        return rounds * each + costs.passes(10) + 40 * mass
+
+    def solve(
+        self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy
+    ) -> Floats:
+        """In the letters of `MixedBlocks`."""
+        space, tau, (a, b) = self._equations.space, operator.tau, operator.split()
+        combine, times, load_of = space.vectors.combine, space.laplacian.times, space.load_of
+        of_a, of_b = _factors(operator)
+        first, second = self._parts[0].choose(of_a, _INNER), self._parts[1].choose(of_b, _INNER)
+        free_mu, free_phi = self._free
+        load, upper = self._equations.without_mu(operator, load, drift, accuracy)
+        lower = load * (tau / a)
+        weights, parts = self._weights(operator, accuracy), []
+        for weight in weights:
+            lower *= free_phi
+            u = first.solve(of_a, combine((-1 / a, upper), (-1 / a, lower)), None, _INNER)
+            d = second.solve(of_b, combine((-1 / b, load_of(u)), (1 / b, lower)), None, _INNER)
+            parts.append((weight, d))
+            if len(parts) < len(weights):
+                nu = combine((1.0, u), (b / a, d))
+                nu *= free_mu
+                upper = times(nu, -weight * a, combine((1.0, upper), (-weight, load_of(d))))
+                mass = load_of(combine((-weight, nu), (weight * tau * operator.shift / a, d)))
+                lower = times(d, weight * b, combine((1.0, lower), (1.0, mass)))
+        return combine(*parts)
+
+    def _weights(self, operator: Operator, accuracy: Accuracy) -> list[float]:
+        """One for each round: the inverse zeros of Chebyshev's polynomial. None if too many."""
+        low, high = self._spectrum(operator)
+        low, high = low * (1 - 2 * _INNER.error), high * (1 + 2 * _INNER.error)
+        middle, radius = (high + low) / 2, (high - low) / 2
+        rate = math.acosh(middle / radius)
+        if rate * _MOST_ROUNDS < (needed := math.acosh(2 / accuracy.error)):
+            return []
+        count = math.ceil(needed / rate)
+        return [1 / (middle + radius * math.cos(math.pi * (k + 0.5) / count)) for k in range(count)]
+
+    def _spectrum(self, operator: Operator) -> tuple[float, float]:
+        """Of the operator over the split one. A boundary's part is that of a straight one."""
+        equations, (a, b) = self._equations, operator.split()
+        low = (2 * math.sqrt(a * b) + operator.tau * operator.shift) / (a**0.5 + b**0.5) ** 2
+        if equations.fixed_phi.active:
+            low = min(low, 0.9 / (1 + math.sqrt(b / a)))
+        if equations.has_fixed_values:
+            low = min(low, 0.85 * a * self._at_the_boundary / (1 + a * self._at_the_boundary))
+        return low, 1 + equations.fixed_mu.active / (1 + a / b)
+
+    @cached_property
+    def _at_the_boundary(self) -> float:
+        """About the least eigenvalue of A on the fixed nodes alone."""
+        space, (free_mu, free_phi) = self._equations.space, self._free
+        fixed = 1 - free_mu * free_phi
+        shares = [
+            space.pair(load, fixed) for load in (space.laplacian.times(fixed), space.load_of(fixed))
+        ]
+        stiffness, mass = parallel.total(space.comm, shares)
+        each = (space.stiffness.getDiagonal().array / space.mass_diagonal)[fixed > 0]
+        (least,) = parallel.largest(space.comm, [-each.min(initial=math.inf)])
+        return max(min(stiffness / mass, -least / space.dimension), 0.0)
+
+    @cached_property
+    def _free(self) -> tuple[Floats, Floats]:
+        return 1.0 * ~self._equations.fixed_mu.mask, 1.0 * ~self._equations.fixed_phi.mask
+
+
+def _factors(operator: Operator) -> list[Operator]:
+    pairs = zip(operator.split(), operator.usual.split(), strict=True)
+    return [Operator(length, 1.0, 0.0, usual) for length, usual in pairs]

@@ -1,0 +1,65 @@
+"""A symmetric matrix, factored across the ranks.
+
+Each rank eliminates its inner nodes. What is left is a small system on the seams between ranks,
+which every rank solves whole. That suits lines and surfaces, whose seams are short.
+"""
+
+import numpy as np
+
+from rlm_fem.base import parallel
+from rlm_fem.base.arrays import Floats
+from rlm_fem.base.foreign import Rows
+from rlm_fem.kernels.factor import Factor
+from rlm_fem.space.space import Space
+
+
+class Substructures:
+    """Collective. `rows` are this rank's. If `rounded`, single precision will do."""
+
+    def __init__(self, space: Space, rows: Rows, rounded: bool) -> None:
+        from scipy import sparse
+
+        self._comm = comm = space.comm
+        if comm.size == 1:
+            self._own = Factor(rows, rounded=rounded)
+            return
+        first = space.numbering.first
+        on_seam = np.diff(rows[:, :first].indptr) > 0
+        (self._inner,), (self._on_seam,) = np.nonzero(~on_seam), np.nonzero(on_seam)
+        parts = comm.allgather(first + self._on_seam)
+        seams = np.concatenate(parts)
+        self._own_part = sum(map(len, parts[: comm.rank])) + np.arange(len(self._on_seam))
+        self._seam_nodes = len(seams)
+        block = sparse.vstack(comm.allgather(rows[self._on_seam][:, seams]), "csr")
+        inner_rows = rows[self._inner]
+        self._near = near = np.unique(inner_rows[:, seams].indices)
+        links = inner_rows[:, seams[near]]
+        own = [[inner_rows[:, first + self._inner], links], [links.T, block[near][:, near]]]
+        with parallel.failing_together(comm):
+            self._own = Factor(sparse.bmat(own, "csr"), len(near), rounded=rounded)
+        entries = sparse.coo_matrix(self._own.remainder)
+        added = sparse.csr_matrix(
+            (entries.data, (near[entries.row], near[entries.col])), block.shape
+        )
+        block = sum(comm.allgather(added), block)
+        with parallel.failing_together(comm):
+            self._seams = Factor(block, rounded=False)
+
+    def solve(self, right_side: Floats) -> Floats:
+        """In place."""
+        if self._comm.size == 1:
+            return self._own.solve(right_side)
+        on_seams = np.zeros(self._seam_nodes)
+        on_seams[self._own_part] = right_side[self._on_seam]
+
+        def finish(left: Floats) -> Floats:
+            on_seams[self._near] += left
+            return self._seams.solve(parallel.summed(self._comm, on_seams))[self._near]
+
+        own = np.concatenate([right_side[self._inner], np.zeros(len(self._near))])
+        right_side[self._inner] = self._own.solve(own, finish)[: len(self._inner)]
+        right_side[self._on_seam] = on_seams[self._own_part]
+        return right_side
+
+    def destroy(self) -> None:
+        """Nothing in it is PETSc's."""

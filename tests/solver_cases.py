@@ -1,0 +1,84 @@
+"""Each fast solver against a factorisation, on the meshes and boundaries that it takes."""
+
+import numpy as np
+
+import rlm_fem as rlm
+from rlm_fem.base.compat import CELLS_CAN_STAY
+from rlm_fem.solvers.equations import Accuracy, Operator
+
+from helpers import WAVE, model
+from processes import ROOT
+
+
+def graded():
+    domain = rlm.box((1, 1), 24, cell_type="triangle")
+    domain.mesh.geometry.x[:, 0] **= 3
+    return domain
+
+
+def block():
+    return rlm.read_mesh(ROOT / "meshes/block_with_hole.msh")
+
+
+def square(**options):
+    return lambda: rlm.box((1, 1), 16, **options)
+
+
+def wide(**options):
+    return lambda: rlm.box((2, 1), (90, 70), origin=(-1, 3), **options)
+
+
+def brick():
+    return rlm.box((1, 2, 1), (5, 9, 4), periodic="z")
+
+
+CH, AC = "cahn_hilliard", "allen_cahn"
+CONSISTENT, ENDS = {"mass": "consistent"}, {"left": 0.5, "top": 0.5}
+#: The solver, the domain, the model with its conditions, and the simulation's options.
+CASES = {
+    **{
+        f"{solver}, {make.__name__}, {name}, {mass}": (solver, make, name, {}, {"mass": mass})
+        for solver, make, masses in (
+            ("polynomial", block, ["lumped"]),
+            ("rational", block, ["lumped", "consistent"]),
+            ("rational", graded, ["lumped", "consistent"]),
+        )
+        for name in (CH, AC)
+        for mass in masses
+    },
+    "rational, fixed": ("rational", graded, AC, {"fixed_phi": ENDS}, {}),
+    "rational, a ring": ("rational", lambda: rlm.box(0.4, 4, periodic="x"), CH, {}, {}),
+    "waves": ("long_waves", wide(), CH, {}, {}),
+    "waves, periodic": ("long_waves", wide(periodic="xy"), CH, {}, {}),
+    "waves, fixed": ("long_waves", wide(), AC, {"fixed_phi": ENDS}, {}),
+    "waves, degree 3": ("long_waves", square(periodic="x"), CH, {}, {"degree": 3}),
+    "waves, 3D": ("long_waves", brick, CH, {}, {"degree": 2}),
+    "waves, 1D": ("long_waves", lambda: rlm.box(1, 30), CH, {}, {"degree": 4}),
+    "split, consistent": ("split", block, CH, {}, CONSISTENT),
+    "split, phi": ("split", wide(), CH, {"fixed_phi": ENDS}, {}),
+    "split, mu": ("split", square(), CH, {"fixed_mu": ENDS}, {}),
+    "split, both": ("split", graded, CH, {"fixed_phi": ENDS, "fixed_mu": {"top": 0.5}}, {}),
+    "split, phi, consistent": ("split", square(), CH, {"fixed_phi": ENDS}, CONSISTENT),
+    "split, mu, consistent": ("split", square(), CH, {"fixed_mu": ENDS}, CONSISTENT),
+}
+
+
+def worst_share_of_the_bound(case):
+    name, make, flow, conditions, options = CASES[case]
+    sim = rlm.Simulation(make(), model(flow, **conditions), initial=WAVE, **options)
+    system = sim._engine.system
+    solvers, space, shares = system.kinetics[0].solvers, system.space, [0]
+    solver, accuracies = getattr(solvers, name), [Accuracy(0.03, 1e-8)]
+    if name == "long_waves":
+        if space.comm.size > 1 and not CELLS_CAN_STAY:
+            return 0
+        accuracies.append(Accuracy(1e-7, 1e-7))
+    load, drift = np.random.default_rng(space.comm.rank).normal(size=(2, space.size))
+    for tau in (1e-5, 1e-3, 0.1, 10):
+        problem = Operator(tau, 0.01, 1.5, tau), load, drift
+        exact = solvers.assembled.solve(*problem, Accuracy(1e-12, 1e-12))
+        for accuracy in accuracies:
+            error = solver.solve(*problem, accuracy) - exact
+            wrong, whole = system.total(system.square(error), system.square(exact))
+            shares.append((wrong / whole) ** 0.5 / accuracy.error)
+    return np.max(shares)
