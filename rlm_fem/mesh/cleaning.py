@@ -1,16 +1,16 @@
 """Makes a sound mesh of one cell type from what a file holds."""
 
-import functools
 import itertools
 
 import numpy as np
 
-from rlm_fem.base.arrays import Floats, Integers
+from rlm_fem.base.arrays import Floats, Integers, Mask
 from rlm_fem.base.errors import InputError
-from rlm_fem.mesh import reference
+from rlm_fem.mesh import reference, rows
 from rlm_fem.mesh.contents import Block, Contents
 from rlm_fem.mesh.domain import MeshArrays
 
+_CELLS_A_BATCH = 5000
 _SQUARE = "00 20 22 02"
 _CUBE = "000 200 220 020 002 202 222 022"
 _CUBE_EDGES = "100 210 120 010 102 212 122 012 001 201 221 021"
@@ -50,11 +50,11 @@ def clean(contents: Contents) -> tuple[MeshArrays, list[str]]:
         cells_by_type.setdefault(cell_type, []).append(cells)
     cell_type, degree, cells, notes = _of_one_type(cells_by_type, points)
     corners = len(reference.vertices(cell_type))
-    cells = cells[np.sort(np.unique(_row_labels(cells[:, :corners]), return_index=True)[1])]
+    cells = _without_repeats(cells, corners)
     bits = _boundaries(cell_type, cells, [b for b in blocks if b.dimension == dimension - 1], notes)
 
-    used, renumbered = np.unique(cells, return_inverse=True)
-    cells, points = renumbered.reshape(cells.shape), points[used]
+    is_used = np.bincount(cells.ravel(), minlength=len(points)) > 0
+    cells, points = (np.cumsum(is_used) - 1)[cells], points[is_used]
     if not np.isfinite(points).all():
         raise InputError("a node has a coordinate that is not finite. Mesh it again.")
     flat = 1e-12 * np.ptp(points, axis=0).max()
@@ -62,7 +62,7 @@ def clean(contents: Contents) -> tuple[MeshArrays, list[str]]:
         points = points[:, :-1]
     if 1 < points.shape[1] < 3 and dimension < points.shape[1]:
         points = np.pad(points, ((0, 0), (0, 1)))
-    _reject_degenerate(cell_type, points[cells[:, :corners]])
+    _reject_degenerate(cell_type, points, cells[:, :corners])
     if dimension == 1 and any(np.ptp(contents.points, axis=0)[1:] > flat):
         notes.append(
             "holds only line elements, so the domain is a curve. If it should be an area, put the "
@@ -96,7 +96,7 @@ def _in_dolfinx_order(block: Block, points: Floats) -> tuple[str, Integers, Floa
             [all(a in ("1", b) for a, b in zip(p, c, strict=True)) for c in corners]
             for p in missing
         ]
-        labels = _row_labels(
+        labels = rows.labels(
             np.where(around, nodes[:, None, : len(corners)], -1).reshape(len(added), -1)
         )
         nodes = np.hstack([nodes, len(points) + labels.reshape(len(nodes), -1)])
@@ -144,19 +144,10 @@ def _split(quadrilaterals: Integers, points: Floats) -> Integers:
     return np.take_along_axis(quadrilaterals, halves, axis=1).reshape(-1, width)
 
 
-def _row_labels(rows: Integers) -> Integers:
-    """Equal numbers for rows that hold the same nodes, in whatever order."""
-    # As many columns as fit go into one number, which sorts several times faster.
-    columns, base = np.sort(rows, axis=1).T + 1, int(rows.max(initial=0)) + 2
-    width = max(1, 62 // base.bit_length())
-    keys = [
-        functools.reduce(lambda key, column: key * base + column, columns[first : first + width])
-        for first in range(0, len(columns), width)
-    ]
-    order = np.lexsort(keys) if len(keys) > 1 else np.argsort(keys[0])
-    labels = np.zeros(len(rows), dtype=np.int64)
-    labels[order[1:]] = np.cumsum(np.any([np.diff(key[order]) != 0 for key in keys], axis=0))
-    return labels
+def _without_repeats(cells: Integers, corners: int) -> Integers:
+    (suspects,) = np.nonzero(rows.may_occur(2, rows.fingerprints(cells[:, :corners])))
+    firsts = np.unique(rows.labels(cells[suspects, :corners]), return_index=True)[1]
+    return np.delete(cells, np.delete(suspects, firsts), axis=0)
 
 
 def _boundaries(
@@ -165,24 +156,30 @@ def _boundaries(
     facets = reference.facets(cell_type)
     width = max(map(len, facets))
 
-    def padded(rows: Integers) -> Integers:
-        return np.pad(rows, ((0, 0), (0, width - rows.shape[1])), constant_values=-1)
+    def padded(nodes: Integers) -> Integers:
+        return np.pad(nodes, ((0, 0), (0, width - nodes.shape[1])), constant_values=-1)
 
     members = [
-        (name, padded(block.nodes[chosen, : min(_corner_count(block), width)].astype(np.int64)))
+        (name, block.nodes[chosen, : min(_corner_count(block), width)].astype(np.int64))
         for block in blocks
         for name, chosen in block.groups.items()
         if len(chosen)
     ]
-    tables = [padded(cells[:, facet]) for facet in facets] + [rows for _, rows in members]
-    labels = np.split(_row_labels(np.vstack(tables)), np.cumsum([len(rows) for rows in tables]))
-    of_cells = np.column_stack(labels[: len(facets)])
-    if np.bincount(of_cells.ravel()).max() > 2:
+    # Only a facet that may be in a group, or in too many cells, needs an exact look.
+    prints = np.concatenate([rows.fingerprints(cells[:, facet]) for facet in facets])
+    named = [rows.fingerprints(nodes) for _, nodes in members]
+    suspects = rows.may_occur(3, prints) | rows.among(prints, np.concatenate([prints[:0], *named]))
+    (near,) = np.nonzero(suspects.reshape(len(facets), -1).any(axis=0))
+    tables = [cells[near][:, facet] for facet in facets] + [nodes for _, nodes in members]
+    labels = rows.labels(np.vstack(list(map(padded, tables))))
+    groups = np.split(labels, np.cumsum(list(map(len, tables))))
+    of_cells = np.column_stack(groups[: len(facets)])
+    if np.bincount(of_cells.ravel()).max(initial=0) > 2:
         raise InputError("more than two cells share a facet. Remove the overlap or the branch.")
     bits: dict[str, Integers] = {}
-    for (name, _), group in zip(members, labels[len(facets) :], strict=False):
+    for (name, _), group in zip(members, groups[len(facets) :], strict=False):
         found = (np.isin(of_cells, group) @ (1 << np.arange(len(facets)))).astype(np.uint8)
-        bits[name] = bits.get(name, found) | found
+        bits.setdefault(name, np.zeros(len(cells), dtype=np.uint8))[near] |= found
     for name in [name for name, found in bits.items() if not found.any()]:
         notes.append(f"the group {name!r} lies on no cell, so it is no boundary.")
         del bits[name]
@@ -193,20 +190,29 @@ def _corner_count(block: Block) -> int:
     return 4 if block.kind.startswith("quad") else block.dimension + 1
 
 
-def _reject_degenerate(cell_type: str, corners: Floats) -> None:
-    """Looks at the Jacobian in each corner of each cell."""
+def _reject_degenerate(cell_type: str, points: Floats, cells: Integers) -> None:
     places = reference.vertices(cell_type)
     if len(places) == places.shape[1] + 1:
         places = places[:1]
     slopes = reference.element(cell_type, 1).tabulate(1, places)[1:, :, :, 0]
-    jacobians = np.einsum("apv,cvx->cpax", slopes, corners - corners[:, :1])
-    # Against the first corner, the product is negative in a cell that folds over.
-    volumes = np.linalg.det(jacobians @ jacobians[:, :1].swapaxes(2, 3))
-    lengths = np.linalg.norm(jacobians, axis=3).prod(axis=2)
-    bad = (volumes <= 1e-15 * lengths * lengths[:, :1]).any(axis=1)
+    axes = np.pad(points.T, ((0, 3 - points.shape[1]), (0, 0)))
+    batches = np.array_split(cells, 1 + len(cells) // _CELLS_A_BATCH)
+    bad = np.concatenate([_is_degenerate(slopes, axes[:, batch.T]) for batch in batches])
     if bad.any():
-        where = corners[np.argmax(bad)].mean(axis=0).tolist()
+        where = points[cells[np.argmax(bad)]].mean(axis=0).tolist()
         raise InputError(
             f"{bad.sum()} of its cells are degenerate (flat or folded), the first near {where}. "
             "Repair the geometry and mesh it again."
         )
+
+
+def _is_degenerate(slopes: Floats, corners: Floats) -> Mask:
+    """Looks at the Jacobian in each corner of each cell. `corners` is by axis, corner and cell."""
+    sides = slopes[:, None] @ (corners - corners[:, :1])
+    extent = sides[0] if len(sides) == 1 else np.cross(sides[0], sides[1], axis=0)
+    if len(sides) == 3:
+        extent = (extent * sides[2]).sum(axis=0, keepdims=True)
+    # Against the first corner, the product is negative in a cell that folds over.
+    volumes = (extent * extent[:, :1]).sum(axis=0)
+    lengths = np.sqrt((sides**2).sum(axis=1)).prod(axis=0)
+    return (volumes <= 1e-15 * lengths * lengths[:1]).any(axis=0)

@@ -113,14 +113,14 @@ class MeshArrays:
     variant: str = "equispaced"
     cell_keys: Integers | None = None
 
-    def distribute(self, comm: parallel.Comm) -> Domain:
-        """Collective."""
+    def distribute(self, comm: parallel.Comm, stay: bool = False) -> Domain:
+        """Collective. With `stay`, the cells are already on the ranks that should own them."""
         digest = hashlib.sha256(repr((self.cell_type, self.variant, *self.facet_bits)).encode())
         for array in (self.points, self.cells, self.cell_keys, *self.facet_bits.values()):
             digest.update(b"" if array is None else np.ascontiguousarray(array).data)
-        return built_or_reused(comm, digest.digest(), self._build)
+        return built_or_reused(comm, digest.digest(), lambda comm: self._build(comm, stay))
 
-    def _build(self, comm: parallel.Comm) -> Domain:
+    def _build(self, comm: parallel.Comm, stay: bool) -> Domain:
         counts = comm.allgather(len(self.cells))
         numbers = sum(counts[: comm.rank]) + np.arange(len(self.cells))
         mesh = compat.create_mesh(
@@ -130,6 +130,7 @@ class MeshArrays:
             self.points,
             degree=self.degree,
             variant=self.variant,
+            stay=stay,
         )
         domain = Domain(mesh)
         keys = numbers if self.cell_keys is None else self.cell_keys

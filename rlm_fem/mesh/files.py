@@ -13,7 +13,7 @@ import numpy as np
 
 from rlm_fem.base import checks, parallel
 from rlm_fem.base.errors import InputError
-from rlm_fem.mesh import gmsh_files, xdmf_files
+from rlm_fem.mesh import gmsh_files, partition, xdmf_files
 from rlm_fem.mesh.cleaning import clean
 from rlm_fem.mesh.contents import Block, Contents
 from rlm_fem.mesh.domain import Domain, MeshArrays
@@ -31,15 +31,10 @@ def read_mesh(path: str | os.PathLike[str], *, comm: parallel.Comm | None = None
         whole, notes = _read(file) if comm.rank == 0 else (None, [])
     for note in notes:
         parallel.warn(comm, f"{file}: {note}")
-    empty = comm.bcast(whole and _without_entries(whole))
-    domain = (whole or empty).distribute(comm)
+    parts = partition.cut(whole, comm.size) if whole else None
+    domain = comm.scatter(parts).distribute(comm, stay=True)
     domain.seconds_to_build = perf_counter() - began
     return domain
-
-
-def _without_entries(mesh: MeshArrays) -> MeshArrays:
-    bits = {name: values[:0] for name, values in mesh.facet_bits.items()}
-    return MeshArrays(mesh.cell_type, mesh.degree, mesh.points[:0], mesh.cells[:0], bits)
 
 
 def _read(file: Path) -> tuple[MeshArrays, list[str]]:

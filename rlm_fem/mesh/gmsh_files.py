@@ -51,12 +51,14 @@ def read(file: Path) -> Contents:
     labels = mesh.cell_data.get("gmsh:geometrical" if version == b"4.1" else "gmsh:physical")
     blocks = [Block(cells.type, cells.dim, cells.data) for cells in mesh.cells]
     for block, block_labels in zip(blocks, labels or [], strict=False):
+        groups: dict[str, list[int]] = {}
         for label in np.unique(block_labels).tolist():
             key = (block.dimension, label)
             for tag in groups_of_entity.get(key, []) if version == b"4.1" else {label} - {0}:
                 name = names.get((block.dimension, abs(tag)), str(abs(tag)))
-                members = np.flatnonzero(block_labels == label)
-                block.groups[name] = np.union1d(block.groups.get(name, members), members)
+                groups.setdefault(name, []).append(label)
+        for name, members in groups.items():
+            block.groups[name] = np.flatnonzero(np.isin(block_labels, members))
     return Contents(mesh.points, blocks)
 
 
