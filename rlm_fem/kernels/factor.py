@@ -31,6 +31,7 @@ class Factor:
         self.remainder: Floats = last * pivots[count:] @ last.T - matrix[count:, count:].toarray()
 
         rounded &= bool((matrix.diagonal() < _MOST_CANCELLATION_IF_ROUNDED * pivots).all())
+        self.is_rounded = rounded
         precision: Any = np.float32 if rounded else np.float64
         self._kernels = kernels = compiler.load_in(precision, "factor.c")
         columns = pointer(lower.indptr), pointer(lower.indices)

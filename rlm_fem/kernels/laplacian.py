@@ -55,7 +55,10 @@ class Laplacian:
         #: Gershgorin's bound on the eigenvalues, a little widened against round-off.
         self.top = parallel.largest(comm, [bound])[0] * (1 + 1e-9)
         #: How many entries lie in slices that are not banded, over all ranks. They cost the most.
-        (self.scattered_entries,) = parallel.total(comm, [is_sliced * len(self._local[2])])
+        #: And how many runs or slices there are.
+        self.scattered_entries, self.pieces = parallel.total(
+            comm, [is_sliced * len(self._local[2]), len(self._local[1])]
+        )
 
     def times(
         self, x: Floats, factor: float = 1.0, plus: Floats | None = None, out: Floats | None = None

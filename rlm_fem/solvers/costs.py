@@ -35,8 +35,9 @@ class Costs:
 
     def product(self, rounded: bool = False) -> float:
         """With the stiffness matrix, in the compiled kernel."""
-        work = 0.1 * self._entries + 0.4 * self._space.laplacian.scattered_entries
-        return work * (0.5 if rounded else 1.0) / self._ranks + self._latency + 50
+        laplacian = self._space.laplacian
+        work = (0.1 * self._entries + 0.4 * laplacian.scattered_entries) * (0.5 if rounded else 1)
+        return (work + 6 * laplacian.pieces) / self._ranks + self._latency + 50
 
     def iteration(self) -> float:
         """One of a Krylov method in PETSc."""
@@ -45,7 +46,7 @@ class Costs:
     def transform(self, nodes: Sequence[int], waves: Sequence[int], rounded: bool) -> float:
         """Between a box's nodes and so many waves along each axis, there and back."""
         sizes = (math.prod([*waves[: k + 1], *nodes[k:]]) for k in range(len(nodes)))
-        work = sum(sizes) * (0.06 if rounded else 0.12) * self._slowness_of_blas
+        work = sum(sizes) * (0.045 if rounded else 0.09) * self._slowness_of_blas
         reduction = self._latency * (1 + math.prod(waves) / 1000) * math.log2(2 * self._ranks)
         set_up = sum(0.2 * count**3 for count in set(nodes)) * self._slowness_of_blas
         return (

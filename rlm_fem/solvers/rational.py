@@ -19,8 +19,8 @@ from rlm_fem.solvers.recent import Recent, Shelf
 from rlm_fem.solvers.substructures import Substructures
 from rlm_fem.space import matrices
 
-#: Between one value of a and the next.
-_RATIO = 2.0
+#: The coarser ladder needs fewer factorisations, so it is taken where it costs no more solves.
+_DOUBLINGS_A_SHIFT = (2, 1)
 _SOLVES_A_SHIFT = 100
 _HIGHEST_DEGREE = 10
 #: Beyond this condition number, round-off in M + a K swamps M.
@@ -93,23 +93,27 @@ class Rational:
             sizes = parallel.largest(
                 space.comm, list(map(space.vectors.largest, (mu, moved, result)))
             )
-            if self._in_petsc or tau / last * sizes[0] + sizes[1] <= _MOST_CANCELLATION * sizes[2]:
+            is_safe = tau / last * sizes[0] + sizes[1] <= _MOST_CANCELLATION * sizes[2]
+            if is_safe or self._in_petsc or not self._factor(first, rounded).is_rounded:
                 break
         return result
 
     def _times_b(self, a: float, load: Floats, rounded: bool = True) -> Floats:
         """From a load to a field."""
-        space, operator = self._space, Operator(a, 1.0, 0.0, a)
         if self._in_petsc:
+            operator = Operator(a, 1.0, 0.0, a)
             return self._in_petsc.solve(operator, load, None, Accuracy(1e-10, 1e-10)) / -a
+        right_side = np.multiply(load, self._weights, out=self._space.vectors.empty())
+        return self._factor(a, rounded).solve(right_side)
 
+    def _factor(self, a: float, rounded: bool) -> Substructures:
         def build() -> Substructures:
-            rows = matrices.own_rows(matrix := self._second_order.matrix(operator))
+            matrix = self._second_order.matrix(Operator(a, 1.0, 0.0, a))
+            rows = matrices.own_rows(matrix)
             matrix.destroy()
-            return Substructures(space, rows, rounded)
+            return Substructures(self._space, rows, rounded)
 
-        right_side = np.multiply(load, self._weights, out=space.vectors.empty())
-        return self.factorisations.get((a, rounded), build).solve(right_side)
+        return self.factorisations.get((a, rounded), build)
 
     @functools.cached_property
     def _weights(self) -> Floats:
@@ -131,11 +135,11 @@ class Rational:
         constant, linear, quadratic = operator.polynomial(diffusive)
         usual = operator.usual.polynomial(diffusive)
         length = math.sqrt(usual[2]) if quadratic else usual[1] / usual[0]
-        plan = [_stage(constant, linear, quadratic, _on_the_ladder(length, top), top, error)]
+        plan = [_stage(constant, linear, quadratic, length, top, error)]
         # A long step's operator is the product of two of second order.
         if quadratic and linear**2 > 4 * quadratic and linear * top < _HIGHEST_CONDITION:
             two = [
-                _stage(1.0, root, 0.0, _on_the_ladder(usual_root, top), top, error / 2)
+                _stage(1.0, root, 0.0, usual_root, top, error / 2)
                 for root, usual_root in zip(operator.split(), operator.usual.split(), strict=True)
             ]
             return min(plan, two, key=_solves)
@@ -146,15 +150,20 @@ def _solves(stages: list[Stage]) -> float:
     return sum(order + len(series) - 1 if series else math.inf for _, order, series in stages)
 
 
-def _on_the_ladder(length: float, top: float) -> float:
-    return _RATIO ** round(math.log(max(length * top, 1.0), _RATIO)) / top
-
-
 @functools.lru_cache(maxsize=256)
 def _stage(
+    constant: float, linear: float, quadratic: float, length: float, top: float, accuracy: float
+) -> Stage:
+    """The inverse of that polynomial in A, with an a near `length`."""
+    rung = math.log2(max(length * top, 1.0))
+    shifts = (2 ** (spacing * round(rung / spacing)) / top for spacing in _DOUBLINGS_A_SHIFT)
+    stages = (_fit(constant, linear, quadratic, a, top, accuracy) for a in shifts)
+    return min(stages, key=lambda stage: _solves([stage]))
+
+
+def _fit(
     constant: float, linear: float, quadratic: float, a: float, top: float, accuracy: float
 ) -> Stage:
-    """The inverse of that polynomial in A."""
     least, order = 1 / (1 + a * top), 1 + bool(quadratic)
     b = least + (1 - least) * np.sin(np.linspace(0, np.pi / 2, 60)) ** 2
     denominator = constant * b + linear / a * (1 - b)

@@ -4,6 +4,8 @@ Each rank eliminates its inner nodes. What is left is a small system on the seam
 which every rank solves whole. That suits lines and surfaces, whose seams are short.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from rlm_fem.base import parallel
@@ -44,6 +46,10 @@ class Substructures:
         block = sum(comm.allgather(added), block)
         with parallel.failing_together(comm):
             self._seams = Factor(block, rounded=False)
+
+    @cached_property
+    def is_rounded(self) -> bool:
+        return parallel.anywhere(self._comm, self._own.is_rounded)
 
     def solve(self, right_side: Floats) -> Floats:
         """In place."""

@@ -6,6 +6,7 @@ boundaries and long rows of equal stencils. DOLFINx's own numbering does not.
 """
 
 import itertools
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -69,17 +70,30 @@ class Numbering:
         own = np.arange(self.first, self.first + self.size, dtype=PETSc.IntType)
         return np.concatenate([own, self._ghost_numbers])[self._node_of_dof]
 
-    def to_dofs(self, field: Floats) -> Floats:
-        """The field at all local degrees of freedom, ghosts included."""
+    def cell_nodes(self) -> Integers:
+        """For each cell, the places of its nodes in an array `with_ghosts`."""
+        return self._node_of_dof[self.cell_dofs()]
+
+    def with_ghosts(self, field: Floats) -> Floats:
+        """The field, and then its values at other ranks' nodes. Valid until the next call."""
         self._buffer[: self.size] = field
         self._ghosted.ghostUpdate()
-        return self._buffer[self._node_of_dof]
+        return self._buffer
+
+    def gathered(self, add: Callable[[Floats], object]) -> Floats:
+        """For each owned node, the sum of what all ranks add to zeros laid out `with_ghosts`."""
+        self._buffer.fill(0.0)
+        add(self._buffer)
+        self._ghosted.ghostUpdate(PETSc.InsertMode.ADD_VALUES, PETSc.ScatterMode.REVERSE)
+        return self._buffer[: self.size].copy()
+
+    def to_dofs(self, field: Floats) -> Floats:
+        """The field at all local degrees of freedom, ghosts included."""
+        return self.with_ghosts(field)[self._node_of_dof]
 
     def sum_from_dofs(self, values: Floats) -> Floats:
         """For each owned node, the sum over all ranks of what its degrees of freedom hold."""
-        self._buffer[:] = np.bincount(self._node_of_dof, values, len(self._buffer))
-        self._ghosted.ghostUpdate(PETSc.InsertMode.ADD_VALUES, PETSc.ScatterMode.REVERSE)
-        return self._buffer[: self.size].copy()
+        return self.gathered(lambda y: np.copyto(y, np.bincount(self._node_of_dof, values, len(y))))
 
     def sum_from_cells(self, dofs: Integers, values: Floats | None = None) -> Floats:
         """Like `sum_from_dofs`, for a list with repeats. Without values it counts."""

@@ -6,8 +6,10 @@ from typing import Protocol
 import numpy as np
 import ufl
 
-from rlm_fem.base import compat
+from rlm_fem.base import compat, parallel
 from rlm_fem.base.arrays import Floats, Integers
+from rlm_fem.kernels import compiler
+from rlm_fem.kernels.compiler import pointer
 from rlm_fem.mesh import reference
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.space.numbering import Numbering
@@ -59,17 +61,27 @@ class AtGaussPoints:
         unit_volume: float,
     ) -> None:
         self._domain, self._numbering, self._places = domain, numbering, rule[0]
-        self._cell_dofs = numbering.cell_dofs()
-        self._basis = reference.basis_at(domain.cell_type, degree, rule[0])
-        self._unit_volume = unit_volume
+        basis = reference.basis_at(domain.cell_type, degree, rule[0])
+        sizes = "enum {{ POINTS = {}, NODES = {} }};\n".format(*basis.shape)
+        with parallel.failing_together(domain.comm):
+            self._kernels = compiler.load(sizes + compiler.source_text("basis.c"))
+        self._cells = domain.cell_count, pointer(np.ascontiguousarray(numbering.cell_nodes()))
+        self._basis = pointer(basis.T.copy())
+        self._to_nodes = _padded(basis / unit_volume)
         jacobian = abs(ufl.JacobianDeterminant(domain.mesh))
         volumes = compat.evaluate(domain.mesh, jacobian, rule[0], domain.cell_count)
-        self.weights: Floats = (volumes.reshape(-1, len(rule[1])) * rule[1]).ravel()
+        volumes = volumes.reshape(-1, len(rule[1]))
+        self.weights: Floats = (volumes * rule[1]).ravel()
+        self._affine = None
+        if not parallel.anywhere(domain.comm, (abs(volumes / volumes[:, :1] - 1) > 1e-13).any()):
+            self._affine = _padded(basis.T * rule[1] @ basis), pointer(volumes[:, 0] / unit_volume)
 
     @cached_property
     def points(self) -> Floats:
         mesh = self._domain.mesh
-        x = compat.evaluate(mesh, ufl.SpatialCoordinate(mesh), self._places, len(self._cell_dofs))
+        x = compat.evaluate(
+            mesh, ufl.SpatialCoordinate(mesh), self._places, self._domain.cell_count
+        )
         return np.pad(x.reshape(-1, mesh.geometry.dim).T, ((0, 3 - mesh.geometry.dim), (0, 0)))
 
     def keys(self) -> Integers:
@@ -77,15 +89,35 @@ class AtGaussPoints:
         return (self._domain.cell_keys[:, None] * count + np.arange(count)).ravel()
 
     def values(self, field: Floats) -> Floats:
-        if field.ndim > 1:
-            return np.array(list(map(self.values, field)))
-        return (self._numbering.to_dofs(field)[self._cell_dofs] @ self._basis.T).ravel()
+        values = np.empty((*field.shape[:-1], len(self.weights)))
+        for row, out in zip(np.atleast_2d(field), np.atleast_2d(values), strict=True):
+            ghosted = self._numbering.with_ghosts(row)
+            self._kernels.at_points(*self._cells, self._basis, pointer(ghosted), pointer(out))
+        return values
 
     def load(self, values: Floats) -> Floats:
         if values.ndim > 1:
             return np.array(list(map(self.load, values)))
-        shares = (values * self.weights).reshape(-1, len(self._basis)) @ self._basis
-        return self._numbering.sum_from_cells(self._cell_dofs, shares) / self._unit_volume
+        values = np.ascontiguousarray(np.broadcast_to(values, self.weights.shape), np.float64)
+        given = self._to_nodes, pointer(self.weights), pointer(values)
+        return self._numbering.gathered(
+            lambda load: self._kernels.to_nodes(*self._cells, *given, pointer(load))
+        )
+
+    def times_mass(self, field: Floats) -> Floats:
+        """The load of a field's values."""
+        if field.ndim > 1:
+            return np.array(list(map(self.times_mass, field)))
+        if not self._affine:
+            return self.load(self.values(field))
+        given = *self._affine, pointer(self._numbering.with_ghosts(field).copy())
+        return self._numbering.gathered(
+            lambda load: self._kernels.times_mass(*self._cells, *given, pointer(load))
+        )
+
+
+def _padded(table: Floats) -> object:
+    return pointer(np.ascontiguousarray(np.pad(table, ((0, 0), (0, -table.shape[1] % 4)))))
 
 
 class OnWall:

@@ -69,8 +69,8 @@ class Space:
             self.quadrature = AtGaussPoints(
                 domain, self.degree, numbering, self.assembler.gauss_rule, self.unit_volume
             )
-            self._mass = matrices.Multiplier(self.assembler.mass())
-            self._mass.matrix.scale(1 / self.unit_volume)
+            self._mass = self.assembler.mass()
+            self._mass.scale(1 / self.unit_volume)
         self.laplacian = self.laplacian_without()
 
     def new_function(self, name: str) -> Function:
@@ -89,9 +89,7 @@ class Space:
 
     def load_of(self, field: Floats) -> Floats:
         """The load that integrates this field against any other."""
-        if self.lumped:
-            return field
-        return self._mass(field) if field.ndim == 1 else np.array(list(map(self._mass, field)))
+        return field if isinstance(self.quadrature, AtNodes) else self.quadrature.times_mass(field)
 
     def right_side(self, load: Floats) -> Floats:
         """The load as the right side of a system of this space's matrices."""
@@ -125,13 +123,11 @@ class Space:
     def mass_diagonal(self) -> Floats:
         if self.lumped:
             return self.node_volumes / self.unit_volume
-        return self._mass.matrix.getDiagonal().array.copy()
+        return self._mass.getDiagonal().array.copy()
 
     def mass_rows(self) -> Rows:
         return (
-            self.diagonal_rows(self.mass_diagonal)
-            if self.lumped
-            else matrices.own_rows(self._mass.matrix)
+            self.diagonal_rows(self.mass_diagonal) if self.lumped else matrices.own_rows(self._mass)
         )
 
     def diagonal_rows(self, values: Floats) -> Rows:
