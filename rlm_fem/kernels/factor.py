@@ -1,5 +1,6 @@
 """A symmetric matrix, factored by SuperLU and stored in the panels of factor.c. Not collective."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -33,18 +34,10 @@ class Factor:
         rounded &= bool((matrix.diagonal() < _MOST_CANCELLATION_IF_ROUNDED * pivots).all())
         self.is_rounded = rounded
         precision: Any = np.float32 if rounded else np.float64
-        self._kernels = kernels = compiler.load_in(precision, "factor.c")
-        columns = pointer(lower.indptr), pointer(lower.indices)
-        panels = np.empty((count, 3), dtype=np.int32)
-        panels = panels[: kernels.find_panels(count, *columns, pointer(panels))].copy()
-        _, widths, chunks = panels.T.astype(np.int64)
-        rows = np.full(_LANES * chunks.sum(), size, dtype=np.int32)
-        values = np.zeros(_LANES * (chunks @ widths), dtype=precision)
-        self._panels = len(panels), pointer(panels), pointer(rows), pointer(values)
-        trifle = float(np.finfo(precision).eps) / 100
-        kernels.fill_panels(*self._panels, *columns, pointer(lower.data), trifle)
+        self._kernels = compiler.load_in(precision, "factor.c")
+        self._panels = count, *map(pointer, self._packed(lower, precision))
         self._inverse_pivots = pointer((1 / pivots[:count]).astype(precision))
-        self._work = np.zeros(size + 1, dtype=precision)
+        self._work = np.zeros(size + _LANES, dtype=precision)
 
     def solve(self, right_side: Floats, finish: Callable[[Floats], Floats] | None = None) -> Floats:
         """In place. `finish` maps what is left of the kept unknowns' right side to their values."""
@@ -58,8 +51,21 @@ class Factor:
                 work *= unit / largest
                 unit = largest
             work[count:size] = kept / unit
-        kernels.backward(*ends, *self._panels, count, self._inverse_pivots, unit)
+        kernels.backward(*ends, *self._panels, self._inverse_pivots, unit)
         return right_side
+
+    def _packed(self, lower: Any, precision: Any) -> list[Any]:
+        size, count = self._size, self._count
+        first_tile = np.zeros(1 + math.ceil(count / _LANES), dtype=np.int64)
+        # The system gives memory only to the part of these that is written.
+        index = np.empty(lower.nnz + count + _LANES, dtype=np.int32)
+        values = np.empty((len(index), _LANES), dtype=precision)
+        room = *np.zeros((2, size), dtype=np.int32), np.zeros((size, _LANES))
+        columns = map(pointer, (lower.indptr, lower.indices, lower.data))
+        trifle = float(np.finfo(precision).eps) / 100
+        results = map(pointer, (*room, first_tile, index, values))
+        self._kernels.pack(count, size, *columns, trifle, *results)
+        return [first_tile, *(part[: _LANES * first_tile[-1]].copy() for part in (index, values))]
 
 
 def _dissection(matrix: Rows) -> Integers:
@@ -76,7 +82,7 @@ def _dissection(matrix: Rows) -> Integers:
 
 
 def _factored(matrix: Any) -> tuple[Any, Floats]:
-    """L by sorted columns, and D."""
+    """L by columns, and D."""
     from scipy.sparse.linalg import splu
 
     if not matrix.shape[0]:
@@ -91,6 +97,4 @@ def _factored(matrix: Any) -> tuple[Any, Floats]:
             "The linear solve failed: the step's matrix is singular to round-off. Remove the "
             "flattest cells of the mesh, or set max_dt."
         )
-    lower = parts.L
-    lower.sort_indices()
-    return lower, pivots
+    return parts.L, pivots

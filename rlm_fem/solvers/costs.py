@@ -82,7 +82,7 @@ class Costs:
         entries, operations = self.factor_size()
         seams = 0.4 * (1 - self._ranks**-0.5) ** 2
         share = 1 / self._ranks + seams
-        solve = 0.6 * entries * share + self.passes(3) + 4 * self._latency
+        solve = 0.5 * entries * share + self.passes(3) + 4 * self._latency
         return solve, ((0.3 * operations + 100 * entries) * share + 3e6) / uses
 
     @functools.cached_property
