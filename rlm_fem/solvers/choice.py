@@ -94,17 +94,21 @@ class Solvers:
 
     def _cheapest(self, operator: Operator, accuracy: Accuracy) -> tuple[Solver, float]:
         costs: dict[Solver, float] = {self.multigrid: self._multigrid_cost(operator, accuracy)}
-        for solver in (self.polynomial, self.long_waves, accuracy.is_rough and self.split):
+        # Then round-off in the fourth-order right side would swamp a rough solve's result.
+        is_too_stiff = (
+            accuracy.is_rough
+            and self._diffusive
+            and not self._mixed
+            and operator.loses_smooth_waves(self._space)
+        )
+        long_waves, split = not is_too_stiff and self.long_waves, accuracy.is_rough and self.split
+        for solver in (self.polynomial, long_waves, split):
             if solver:
                 costs[solver] = solver.cost(operator, accuracy)
-        if self._may_factor:
-            is_eliminated = self._diffusive and not self._mixed
-            if not (
-                accuracy.is_rough and is_eliminated and operator.loses_smooth_waves(self._space)
-            ):
-                costs[self.assembled] = self._direct_cost(operator)
-            if self.rational and accuracy.is_rough:
-                costs[self.rational] = self.rational.cost(operator, accuracy, min(costs.values()))
+        if self._may_factor and not is_too_stiff:
+            costs[self.assembled] = self._direct_cost(operator)
+        if self._may_factor and self.rational and accuracy.is_rough:
+            costs[self.rational] = self.rational.cost(operator, accuracy, min(costs.values()))
         return min(costs.items(), key=lambda entry: entry[1])
 
     def _multigrid_cost(self, operator: Operator, accuracy: Accuracy) -> float:

@@ -12,6 +12,8 @@ from rlm_fem.base import parallel
 from rlm_fem.space.space import Space
 
 _MESSAGE = 2000
+#: SciPy's build of it counts its memory in 32 bits.
+_MOST_ENTRIES_IN_SUPERLU = 1e8
 #: How many solves share the set-up of a box's waves.
 _SOLVES_A_RUN = 1000
 
@@ -82,6 +84,8 @@ class Costs:
         entries, operations = self.factor_size()
         seams = 0.4 * (1 - self._ranks**-0.5) ** 2
         share = 1 / self._ranks + seams
+        if entries * share > _MOST_ENTRIES_IN_SUPERLU:
+            return math.inf, math.inf
         solve = 0.5 * entries * share + self.passes(3) + 4 * self._latency
         return solve, ((0.3 * operations + 100 * entries) * share + 3e6) / uses
 
