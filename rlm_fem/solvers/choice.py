@@ -96,16 +96,13 @@ class Solvers:
         costs: dict[Solver, float] = {self.multigrid: self._multigrid_cost(operator, accuracy)}
         # Then round-off in the fourth-order right side would swamp a rough solve's result.
         is_too_stiff = (
-            accuracy.is_rough
-            and self._diffusive
-            and not self._mixed
-            and operator.loses_smooth_waves(self._space)
+            accuracy.is_rough and self._diffusive and operator.loses_smooth_waves(self._space)
         )
-        long_waves, split = not is_too_stiff and self.long_waves, accuracy.is_rough and self.split
-        for solver in (self.polynomial, long_waves, split):
+        delicate = () if is_too_stiff else (self.long_waves, accuracy.is_rough and self.split)
+        for solver in (self.polynomial, *delicate):
             if solver:
                 costs[solver] = solver.cost(operator, accuracy)
-        if self._may_factor and not is_too_stiff:
+        if self._may_factor and (self._mixed or not is_too_stiff):
             costs[self.assembled] = self._direct_cost(operator)
         if self._may_factor and self.rational and accuracy.is_rough:
             costs[self.rational] = self.rational.cost(operator, accuracy, min(costs.values()))
@@ -113,13 +110,10 @@ class Solvers:
 
     def _multigrid_cost(self, operator: Operator, accuracy: Accuracy) -> float:
         constant, linear, _ = operator.polynomial(False)
-        rounds = math.ceil(-math.log10(accuracy.residual) / 2)
-        lengths = (
-            operator.split() * (rounds + 2) if self._diffusive else (linear / constant,) * rounds
-        )
-        conditions = (1 + length * self._space.top_eigenvalue for length in lengths)
-        products = sum(min(1.5 * math.sqrt(condition), 12) + 3 for condition in conditions)
-        return products * self._costs.iteration()
+        digits = -math.log10(accuracy.residual)
+        lengths = operator.split() if self._diffusive else [linear / constant]
+        each = sum(map(self._costs.second_order_in_petsc, lengths))
+        return each * digits * (1.2 if self._diffusive else 0.5)
 
     def _direct_cost(self, operator: Operator) -> float:
         solve, set_up = self._costs.factor_in_petsc(

@@ -8,6 +8,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from rlm_fem.base import parallel
 from rlm_fem.space.space import Space
 
@@ -45,6 +47,11 @@ class Costs:
         """One of a Krylov method in PETSc."""
         return (self._entries + 3 * self._nodes) / self._ranks + 15_000
 
+    def second_order_in_petsc(self, a: float) -> float:
+        """Two digits of a solve with M + a K, by Jacobi or by multigrid."""
+        by_jacobi = 1.5 * math.sqrt(1 + a * self._space.top_eigenvalue)
+        return (min(by_jacobi, 12 * self._flatness) + 3) * self.iteration()
+
     def transform(self, nodes: Sequence[int], waves: Sequence[int], rounded: bool) -> float:
         """Between a box's nodes and so many waves along each axis, there and back."""
         sizes = (math.prod([*waves[: k + 1], *nodes[k:]]) for k in range(len(nodes)))
@@ -73,7 +80,7 @@ class Costs:
         """To solve with it, and each use's share of computing it."""
         entries, operations = size
         if by_package:
-            solve = (1.2 * entries + 180 * self._nodes) / math.sqrt(self._ranks) + 2e5
+            solve = (1.5 * entries + 180 * self._nodes) / math.sqrt(self._ranks) + 2e5
             factor = 0.02 * operations / self._ranks + 70 * entries + 2e6
         else:
             solve, factor = 1.1 * entries + 3e4, 0.15 * operations + 100 * entries + 2e6
@@ -88,6 +95,15 @@ class Costs:
             return math.inf, math.inf
         solve = 0.5 * entries * share + self.passes(3) + 4 * self._latency
         return solve, ((0.3 * operations + 100 * entries) * share + 3e6) / uses
+
+    @functools.cached_property
+    def _flatness(self) -> float:
+        """About 1 unless most cells are flat, which slows multigrid down by that much."""
+        space = self._space
+        spacings = (space.mass_diagonal * space.unit_volume) ** (1 / space.dimension)
+        stiffness = space.stiffness.getDiagonal().array / space.mass_diagonal * spacings**2
+        (total,) = parallel.total(space.comm, [np.log(np.maximum(stiffness / 10, 1)).sum()])
+        return math.exp(total / self._nodes / 2)
 
     @functools.cached_property
     def _slowness_of_blas(self) -> float:

@@ -37,9 +37,9 @@ class Split:
         costs, pairs = self._costs, zip(self._parts, _factors(operator), strict=True)
         mass = 0 if self._equations.space.lumped else costs.iteration()
         each = sum(part.cost(factor, _INNER) for part, factor in pairs)
-        each += costs.passes(12) + 2 * costs.product() + 3 * mass
+        each += costs.passes(12) + 2 * costs.product() + mass
         rounds = len(self._weights(operator, accuracy)) or math.inf
-        return rounds * each + costs.passes(10) + 40 * mass
+        return rounds * each + costs.passes(10) + 30 * mass
 
     def solve(
         self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy
