@@ -39,19 +39,25 @@ class Assembler:
         """Nodal quadrature on a uniform grid gives the five-point and seven-point stencils."""
         nodal = lumped and self._domain.cell_type not in ("triangle", "tetrahedron")
         cell_type, dimension = self._domain.cell_type, self._domain.mesh.topology.dim
-        rule = (
-            reference.nodal_rule(cell_type, self._degree)
-            if nodal
-            else self._rule(2 * self._degree - 2)
-        )
+        rule = self.lumped_stiffness_rule() if lumped else self._rule(2 * self._degree - 2)
         form = ufl.inner(ufl.grad(self._trial), ufl.grad(self._test)) * self._dx(rule)
         five_point = (
             nodal and self._degree == 1 and self._domain.box_arguments and cell_type != "prism"
         )
         return self._matrix(form, 2 * dimension + 1 if five_point else None)
 
+    def lumped_stiffness_rule(self) -> tuple[Floats, Floats]:
+        if self._domain.cell_type in ("triangle", "tetrahedron"):
+            return self._rule(2 * self._degree - 2)
+        return reference.nodal_rule(self._domain.cell_type, self._degree)
+
     def mass(self) -> Matrix:
         return self._matrix(self._trial * self._test * self._dx(self.gauss_rule), None)
+
+    def transport(self, axis: int, nodal: bool) -> Matrix:
+        """Maps a flux along one axis to what it brings to each node from inside the domain."""
+        rule = self.lumped_stiffness_rule() if nodal else self.gauss_rule
+        return self._matrix(self._trial * self._test.dx(axis) * self._dx(rule), None)
 
     def node_volumes(self) -> Floats:
         """The integral of each basis function: the lumped mass, where it is positive."""
@@ -64,6 +70,13 @@ class Assembler:
         marks = np.ones(len(facets), dtype=np.int32)
         tags = dolfinx.mesh.meshtags(mesh, mesh.topology.dim - 1, facets.astype(np.int32), marks)
         return self._vector(self._test * ufl.ds(1, domain=mesh, subdomain_data=tags))
+
+    def outer_areas(self) -> tuple[Floats, Floats]:
+        """Each basis function's integral over the whole boundary, and that times the normal."""
+        mesh = self._domain.mesh
+        factors = [1, *(ufl.FacetNormal(mesh)[axis] for axis in range(mesh.geometry.dim))]
+        areas, *normals = (self._vector(f * self._test * ufl.ds(domain=mesh)) for f in factors)
+        return areas, np.array(normals)
 
     def _rule(self, degree: int) -> tuple[Floats, Floats]:
         """For a polynomial of this degree. Straight simplices need no more points than that."""
@@ -119,7 +132,7 @@ def _without_round_off(rows: Rows) -> Rows:
     """Entries that should be zero would make a factorisation several times denser."""
     if rows.nnz > 1:
         sizes = np.abs(rows.data)
-        largest = np.maximum.reduceat(sizes, rows.indptr[:-1])
+        largest = np.maximum.reduceat(np.append(sizes, 0), rows.indptr[:-1])
         rows.data[sizes < np.repeat(2e-14 * largest, np.diff(rows.indptr))] = 0
         rows.eliminate_zeros()
     return rows

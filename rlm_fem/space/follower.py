@@ -1,0 +1,33 @@
+"""What a part of a model offers if it follows the fields, or reads the user's Functions."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rlm_fem.base.arrays import Floats
+from rlm_fem.space.lookout import Watched
+
+
+class Limit(NamedTuple):
+    """Longer steps may be unstable."""
+
+    dt: float
+    cause: str
+
+
+NO_LIMIT = Limit(math.inf, "")
+
+
+class Follower:
+    """All methods are collective."""
+
+    #: What in it varies with time.
+    watched: Sequence[Watched] = ()
+
+    def look_at(self, phi: Floats, time: float) -> Limit:
+        """Sees the state from which a step will start. Raises InputError if it cannot take it."""
+        self.freeze(phi, phi, time)
+        return NO_LIMIT
+
+    def freeze(self, phi: Floats, ahead: Floats, time: float) -> None:
+        """Takes the extrapolation for a step from phi. That may be far off, and be rejected."""

@@ -1,0 +1,61 @@
+"""The stiffness matrix with a weight that changes from step to step."""
+
+import numpy as np
+
+from rlm_fem.base.arrays import Floats
+from rlm_fem.base.foreign import Rows
+from rlm_fem.space.cells import InCells
+
+#: With more products than this for each node, the matrix is not formed.
+_MOST_PRODUCTS = 400
+
+
+class WeightedLaplacian:
+    """Maps a field to the load of -div(weight grad field). Its methods are collective.
+
+    It is symmetric and not negative on any mesh, for any weights that are not negative.
+    """
+
+    def __init__(self, rule: InCells, at_nodes: bool) -> None:
+        """The weights are given at the rule's points, or at the nodes and then interpolated."""
+        self._rule, self._at_nodes = rule, at_nodes
+        self._matrix: Rows | None = None
+        rows = rule.to_gradient
+        if (np.diff(rows.indptr).astype(np.int64) ** 2).sum() <= _MOST_PRODUCTS * rows.shape[1]:
+            self._matrix, to_entries = _pattern(rows, rule.weights)
+            self._to_entries = to_entries @ rule.to_values if at_nodes else to_entries
+
+    def weigh(self, weights: Floats) -> None:
+        weights = self._rule.to_columns(weights) if self._at_nodes else weights
+        if self._matrix is not None:
+            self._matrix.data = self._to_entries @ weights
+        else:
+            self._weights = self._rule.to_values @ weights if self._at_nodes else weights
+
+    def __call__(self, field: Floats) -> Floats:
+        columns, rule = self._rule.to_columns(field), self._rule
+        if self._matrix is not None:
+            return rule.load_from_columns(self._matrix @ columns)
+        gradient = (rule.to_gradient @ columns).reshape(rule.dimension, -1)
+        return rule.load_of_flux(self._weights * gradient)
+
+
+def _pattern(to_gradient: Rows, volumes: Floats) -> tuple[Rows, Rows]:
+    """The matrix, and the map from the weights at the points to its entries."""
+    from scipy.sparse import csr_matrix
+
+    entries, size = to_gradient.tocoo(), to_gradient.shape[1]
+    # Each entry of a row is paired with each entry of that row.
+    partners = np.diff(to_gradient.indptr)[entries.row]
+    first = np.repeat(np.arange(entries.nnz), partners)
+    within = np.arange(len(first)) - np.repeat(partners.cumsum() - partners, partners)
+    second = to_gradient.indptr[entries.row[first]] + within
+    keys = entries.col[first].astype(np.int64) * size + entries.col[second]
+    keys, places = np.unique(keys, return_inverse=True)
+    points = entries.row[first] % max(len(volumes), 1)
+    products = entries.data[first] * entries.data[second] * volumes[points]
+    starts = np.searchsorted(keys, size * np.arange(size + 1))
+    return (
+        csr_matrix((np.zeros(len(keys)), keys % max(size, 1), starts), (size, size)),
+        csr_matrix((products, (places, points)), (len(keys), len(volumes))),
+    )
