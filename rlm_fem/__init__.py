@@ -14,7 +14,7 @@ from rlm_fem.mesh.domain import Domain
 from rlm_fem.mesh.files import read_mesh
 from rlm_fem.output.history import History
 from rlm_fem.output.pictures import plot
-from rlm_fem.physics.fields import Conserved, NonConserved
+from rlm_fem.physics.fields import Conserved, Diffusing, NonConserved
 from rlm_fem.physics.grains import grains
 from rlm_fem.physics.initial import droplets, image, noise
 from rlm_fem.physics.model import Model
@@ -42,6 +42,7 @@ __all__ = [
     "CahnHilliard",
     "Conserved",
     "ConservedAllenCahn",
+    "Diffusing",
     "Domain",
     "DoubleWell",
     "FloryHuggins",

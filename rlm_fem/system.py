@@ -3,6 +3,7 @@
 A scheme sees one state `phi`, with a row for each mode, however many fields the model has.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -15,13 +16,16 @@ from rlm_fem.base.errors import NonFiniteError
 from rlm_fem.base.timing import Stopwatch
 from rlm_fem.energy.energy import Energy
 from rlm_fem.formulas.functions import COORDINATES
-from rlm_fem.kernels.vectors import Coefficient, Terms, Vectors, of_row
-from rlm_fem.kinetics.kinds import kinetics_of
+from rlm_fem.kernels.vectors import Coefficient, Terms, Vectors, of_row, scaled
+from rlm_fem.kinetics.kinds import coupling_sources, kinetics_of
 from rlm_fem.kinetics.kinetics import Implicit
+from rlm_fem.kinetics.reaction import Rates
 from rlm_fem.physics.problem import Problem
 from rlm_fem.solvers import krylov
 from rlm_fem.solvers.equations import Accuracy
 from rlm_fem.solvers.pool import Pool
+from rlm_fem.space.follower import NO_LIMIT, Follower
+from rlm_fem.space.functions import Functions
 from rlm_fem.space.lookout import Lookout, Watched
 from rlm_fem.space.space import Space
 
@@ -33,6 +37,7 @@ class System:
         self,
         space: Space,
         problem: Problem,
+        functions: Functions,
         *,
         solver: str,
         petsc_options: Mapping[str, Any] | None,
@@ -45,21 +50,33 @@ class System:
         self.space, self.problem, self.model = space, problem, problem.model
         self._vectors = Vectors(len(problem.modes), space.size)
         self.combine, self.load_of = self._vectors.combine, space.load_of
-        self.energy = Energy(space, problem, self._vectors)
+        self.energy = Energy(space, problem, functions, self._vectors)
         self.pool = Pool(space, problem.modes, solver, petsc_options, fixed_step=tolerance is None)
-        self.kinetics = [kinetics_of(space, mode, self.pool) for mode in problem.modes]
+        self.kinetics = [
+            kinetics_of(space, problem, functions, mode, self.pool) for mode in problem.modes
+        ]
+        self.has_varying_mobility = any(mode.varying_mobility for mode in problem.modes)
+        self._rates = Rates(problem, space.size)
+        sources = coupling_sources(space, problem, functions, self.kinetics, self._rates)
+        #: Whether fields are moved by more than the energy and what x and t settle.
+        self.is_coupled = bool(sources) or not all(f.field.descends for f in self.model.families)
+        parts = [functions] * bool(functions.symbols), self.energy.anisotropic_terms, self.kinetics
+        #: What must be shown the fields. The Functions come first, as the others read them.
+        self.followers = [p for p in itertools.chain(*parts, sources) if isinstance(p, Follower)]
+        #: On the next step, from what is explicit and has no stabiliser.
+        self.limit = NO_LIMIT
         #: For each family, the kinetics of those of its modes that differ.
         self.distinct = [
             list(
                 {
-                    (m.kappa, m.mobility): k
+                    (m.kappa, m.mobility, m.varying_mobility and m.row): k
                     for m, k in zip(problem.modes[f.rows], self.kinetics[f.rows], strict=True)
                 }.values()
             )
             for f in self.model.families
         ]
         #: Whether a source or a boundary can feed energy in.
-        self.driven = any(kinetics.driven for kinetics in self.kinetics)
+        self.driven = any(kinetics.driven for kinetics in self.kinetics) or bool(functions.symbols)
         #: Whether fields that are uniform stay so.
         self.is_even = not (
             self.driven
@@ -73,8 +90,19 @@ class System:
             for source in family.sources
             if source.varies_in_time
         ] + self.energy.timed
+        timed += [watched for follower in self.followers for watched in follower.watched]
         self.lookout = Lookout(space.comm, timed) if timed else None
         self.time_in_solves = Stopwatch()
+
+    def look_at(self, phi: Floats, time: float) -> None:
+        """Before each step: reads the user's Functions, and checks what follows the fields."""
+        self._rates.forget()
+        self.limit = min((part.look_at(phi, time) for part in self.followers), default=NO_LIMIT)
+
+    def freeze(self, phi: Floats, ahead: Floats, time: float) -> None:
+        """Until the next call, mobilities and sources are those of the extrapolation `ahead`."""
+        for follower in self.followers:
+            follower.freeze(phi, ahead, time)
 
     def total(self, *shares: float) -> list[float]:
         """The sums over all ranks, in one reduction."""
@@ -138,12 +166,16 @@ class System:
         relative to the distance from the guess.
         """
         space, combine = self.space, self.space.vectors.combine
+        fed = time is not None
         changes = self._vectors.empty() if guess or len(self.kinetics) > 1 else None
         with self.time_in_solves:
             # The sums are taken mode by mode, while that mode is in the cache.
             for row, kinetics in enumerate(self.kinetics):
                 own_shift = shift[row] if isinstance(shift, np.ndarray) else shift
-                loads, drifts, parts = of_row(load, row), of_row(drift, row), []
+                loads: Terms = of_row(load, row)
+                drifts, parts = of_row(drift, row), []
+                if self.is_coupled:
+                    loads, own_shift = kinetics.driving(loads, own_shift, implicit.theta, fed)
                 if guess:
                     start = combine(*of_row(guess, row))
                     total = combine(*loads, (own_shift, space.load_of(start)))
@@ -157,6 +189,9 @@ class System:
                 if changes is None:
                     return change[None]
                 combine((1.0, change), *parts, out=changes[row])
+                if row in self._rates.wanted:
+                    moved = combine((1.0, changes[row]), *scaled(-1.0, of_row(drift, row)))
+                    self._rates.note(row, moved / implicit.dt, fed)
         assert changes is not None
         return changes
 
@@ -183,7 +218,12 @@ class System:
 
     def speed(self, load: Floats, time: float) -> Floats:
         """Roughly d phi / dt, for the load of mu."""
-        return np.array([k.speed(row, time) for k, row in zip(self.kinetics, load, strict=True)])
+        speeds = np.empty_like(load)
+        for row, kinetics in enumerate(self.kinetics):
+            speeds[row] = kinetics.speed(load[row], time)
+            if row in self._rates.wanted:
+                self._rates.note(row, speeds[row], True)
+        return speeds
 
     def dissipation(self, load: Floats) -> float:
         """This rank's share of (G mu, mu), for the load of mu."""
@@ -193,6 +233,13 @@ class System:
         """The rate at which sources and boundaries feed energy in, for the load of mu."""
         rows = zip(self.kinetics, load, strict=True)
         return self.total(sum(kinetics.power(row, time) for kinetics, row in rows))[0]
+
+    def further_work(
+        self, loads: Sequence[Floats], change: Floats, dt: float, time: float
+    ) -> float:
+        """What couplings may have fed into a step beyond `power`, for mu's loads at its ends."""
+        rows = zip(self.kinetics, zip(*loads, strict=True), change, strict=True)
+        return self.total(sum(k.further_work(ends, d, dt, time) for k, ends, d in rows))[0]
 
     def boundary_work(self, change: Floats) -> float:
         """The energy that came in with a change at the reservoirs' own nodes."""

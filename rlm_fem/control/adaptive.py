@@ -8,6 +8,7 @@ import numpy as np
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import SolveError, StepError
+from rlm_fem.control import inertia
 from rlm_fem.control.collapse import Collapse, suspects
 from rlm_fem.control.watch import Watch, unexplained_rise
 from rlm_fem.schemes.scheme import Scheme
@@ -30,6 +31,8 @@ _NOTHING = 1e-30
 #: In the mesh's shortest and longest times. At an equilibrium steps would otherwise overflow.
 _LONGEST = (1e20, 1e6)
 _FEWEST_ULPS = 1000
+#: Of the step at which an explicit velocity or reaction turns unstable.
+_SHARE_OF_THE_LIMIT = 0.6
 _LEAST_STEPS_IF_FORCED = 100
 _INACCURATE = "Longer ones miss the tolerance."
 
@@ -132,6 +135,7 @@ class AdaptiveSteps:
             times = shortest_time(system, state.survey), longest_time(system, state.survey)
             self._longest = max(map(operator.mul, _LONGEST, times))
         longest = min(self._longest, 1.5 * (self.max_dt or math.inf))
+        longest = min(longest, _SHARE_OF_THE_LIMIT * system.limit.dt)
         if system.lookout and state.time < self.horizon:
             longest = min(longest, self.horizon / _LEAST_STEPS_IF_FORCED)
         self.rung = min(self.rung, self._rung_below(longest))
@@ -160,7 +164,11 @@ class AdaptiveSteps:
             # After a switch from rest, t may have too few digits for a shorter step.
             return _AIM, order
         distance = [(1.0, new.change), *((-weight, change) for weight, change in extrapolated)]
-        return self._in_tolerances(system, new, *distance), order
+        error = self._in_tolerances(system, new, *distance)
+        if system.has_varying_mobility:
+            share = inertia.share_of_the_change(system, scheme.stencils, old, new)
+            error = max(error, share and self._in_tolerances(system, new, (share, new.change)))
+        return error, order
 
     def _swings_about_rest(self, system: System, state: State) -> bool:
         """The stabiliser acts like inertia, which a shorter step would hardly damp."""

@@ -4,6 +4,7 @@ import math
 import operator
 from dataclasses import dataclass
 
+from rlm_fem.base import parallel
 from rlm_fem.base.errors import NonFiniteError, SolveError, StepError
 from rlm_fem.control.watch import Watch, unexplained_rise
 from rlm_fem.schemes.scheme import Scheme
@@ -23,12 +24,20 @@ class FixedSteps:
     anchor: float = 0.0
     count: int = 0
     rejected: int = 0
+    warned: bool = False
 
     def advance(
         self, system: System, scheme: Scheme, watch: Watch, state: State, target: float
     ) -> State:
         """One step, which does not pass the target. Collective."""
         stride = self.stride(state, target)
+        if stride.dt > system.limit.dt and not self.warned:
+            self.warned = True
+            parallel.warn(
+                system.space.comm,
+                f"At t = {state.time:g}, {system.limit.cause} allows steps up to about "
+                f"{system.limit.dt:.2g}, so dt = {self.dt:g} may be unstable. Lower or omit dt.",
+            )
         try:
             new, rise = self._descend(system, scheme, watch, state, stride)
         except StepError as error:

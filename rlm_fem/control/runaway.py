@@ -17,7 +17,7 @@ def check(system: System, old: State, new: State) -> None:
     rays = {}
     for row, ends in enumerate(zip(before.low, now.low, before.high, now.high, strict=True)):
         least, most = problem.reaches[row]
-        if least <= ends[1] and ends[3] <= most:
+        if (least <= ends[1] and ends[3] <= most) or not problem.modes[row].family.field.descends:
             continue
         for sign, edge, was, value in ((-1, least, *ends[:2]), (1, most, *ends[2:])):
             if sign * value > max(sign * edge, sign * was):

@@ -26,7 +26,7 @@ def unexplained_rise(system: System, old: State, new: State) -> float:
     # With a factor other than 1 on F', the flow lowers the energy with that factor on F.
     potential_change = new.survey.potential_energy - old.survey.potential_energy
     rise -= abs((new.memory.multiplier - 1) * potential_change)
-    if system.energy.timed and rise > 0:
+    if system.energy.varies and rise > 0:
         works = [system.energy.work(s.phi, old.energy_time, new.energy_time) for s in (old, new)]
         rise -= max(works) + 0.1 * max(map(abs, works))
     if system.driven and rise > 0:
@@ -36,6 +36,8 @@ def unexplained_rise(system: System, old: State, new: State) -> float:
         powers = [system.power(*pair) for pair in pairs]
         rise -= new.dt * (max(powers) + 0.1 * max(map(abs, powers)))
         rise -= 1.1 * abs(system.boundary_work(new.change))
+        if rise > 0 and system.followers:
+            rise -= system.further_work((before, after), new.change, new.dt, new.force_time)
         # Unless a lone field's gradient term smooths it, the flux at an instant is a poor guide.
         if rise > 0 and (len(system.kinetics) > 1 or not system.kinetics[0].kappa):
             rows = zip(system.kinetics, after, new.change, strict=True)

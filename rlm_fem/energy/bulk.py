@@ -11,14 +11,17 @@ from rlm_fem.formulas.functions import Magnitude
 from rlm_fem.kernels.pointwise import Job
 from rlm_fem.kernels.vectors import Vectors
 from rlm_fem.physics.problem import Problem
+from rlm_fem.space.functions import Functions
 from rlm_fem.space.space import Space
 
 
 class Bulk(Local):
     """The first term. Its survey also takes each field's mass and range, in the same pass."""
 
-    def __init__(self, space: Space, problem: Problem, vectors: Vectors) -> None:
-        super().__init__(space, problem, space.quadrature, problem.bulk)
+    def __init__(
+        self, space: Space, problem: Problem, functions: Functions, vectors: Vectors
+    ) -> None:
+        super().__init__(space, problem, functions, space.quadrature, problem.bulk)
         self._vectors = vectors
         record, hessian = self._tape.record, self._hessian(self._slopes)
         fields = list(map(self._record, self._symbols))

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
+from rlm_fem.energy.anisotropic import AnisotropicGradient
 from rlm_fem.energy.bulk import Bulk
 from rlm_fem.energy.gradient import Gradient
 from rlm_fem.energy.term import Tally, Term
 from rlm_fem.energy.wall import Wall
 from rlm_fem.kernels.vectors import Vectors
 from rlm_fem.physics.problem import Problem
+from rlm_fem.space.functions import Functions
 from rlm_fem.space.space import Space
 
 
@@ -40,15 +42,26 @@ class Survey(NamedTuple):
 class Energy:
     """All methods are collective."""
 
-    def __init__(self, space: Space, problem: Problem, vectors: Vectors) -> None:
+    def __init__(
+        self, space: Space, problem: Problem, functions: Functions, vectors: Vectors
+    ) -> None:
         self._space, self._families = space, problem.model.families
         self._gradient = Gradient(space, problem, vectors)
         self.gradient_force = self._gradient.force
-        self.bulk = Bulk(space, problem, vectors)
-        walls = [Wall(space, problem, name) for name in problem.walls]
+        self.bulk = Bulk(space, problem, functions, vectors)
+        walls = [Wall(space, problem, functions, name) for name in problem.walls]
         self.local_terms = [self.bulk, *walls]
-        self.terms: list[Term] = [self.bulk, *walls]
+        self.anisotropic_terms = [
+            AnisotropicGradient(space, problem, functions, row) for row in problem.anisotropies
+        ]
+        self.terms: list[Term] = [self.bulk, *walls, *self.anisotropic_terms]
         self.timed = [watched for term in self.terms for watched in term.timed]
+        formulas = [problem.bulk, *problem.walls.values()]
+        formulas += [anisotropy.kappa for anisotropy in problem.anisotropies.values()]
+        #: Whether the energy of one state may change from step to step.
+        self.varies = bool(self.timed) or any(f.has(*functions.symbols) for f in formulas)
+        self._kappas = [max(problem.kappas[family.rows]) for family in self._families]
+        self._undriven = [k for k, f in enumerate(self._families) if not f.field.descends]
 
     def potential_force(self, phi: Floats, time: float) -> Floats:
         """The load of the explicit terms' derivative, f."""
@@ -63,7 +76,7 @@ class Energy:
 
     def work(self, phi: Floats, start: float, end: float) -> float:
         """What the passing of time alone adds to the energy of this state."""
-        if not self.timed:
+        if not self.varies:
             return 0.0
         share = self.potential_energy(phi, end) - self.potential_energy(phi, start)
         return parallel.total(self._space.comm, [share])[0]
@@ -98,13 +111,15 @@ class Energy:
 
     def _curvature(self, blocks: dict[tuple[int, int], float]) -> list[float]:
         """Gershgorin's bound. Each family counts in units of its own stiffness, not the user's."""
+        if self._undriven:
+            blocks = {key: 0.0 if {*key} & {*self._undriven} else v for key, v in blocks.items()}
         curvature = [blocks[number, number] for number in range(len(self._families))]
         if len(blocks) > len(curvature):
             # On a mesh that resolves an interface, this share of the gradient term is about F''.
             resolved = self._space.top_eigenvalue / 16
             own = [
-                max(abs(diagonal), resolved * family.kappa.max())
-                for diagonal, family in zip(curvature, self._families, strict=True)
+                max(abs(diagonal), resolved * kappa)
+                for diagonal, kappa in zip(curvature, self._kappas, strict=True)
             ]
             for (row, column), size in blocks.items():
                 if row != column:

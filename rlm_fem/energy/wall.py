@@ -9,14 +9,15 @@ from rlm_fem.energy.local import Local
 from rlm_fem.energy.term import Tally
 from rlm_fem.kernels.pointwise import Job
 from rlm_fem.physics.problem import Problem
+from rlm_fem.space.functions import Functions
 from rlm_fem.space.quadrature import OnWall
 from rlm_fem.space.space import Space
 
 
 class Wall(Local):
-    def __init__(self, space: Space, problem: Problem, boundary: str) -> None:
+    def __init__(self, space: Space, problem: Problem, functions: Functions, boundary: str) -> None:
         self._rule = rule = _rule_on(space, boundary)
-        super().__init__(space, problem, rule, problem.walls[boundary])
+        super().__init__(space, problem, functions, rule, problem.walls[boundary])
         # A node on the wall feels the bulk's stiffness, and the wall's spread over its volume.
         per_volume = rule.weights / (space.mass_diagonal[rule.nodes] * space.unit_volume)
         both = self._record(problem.bulk) + self._coefficients.given(per_volume) * self._density

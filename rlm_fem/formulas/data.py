@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import sympy
 
 from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
@@ -12,6 +13,7 @@ from rlm_fem.base.errors import InputError
 from rlm_fem.formulas.events import Events
 from rlm_fem.formulas.expressions import Names
 from rlm_fem.formulas.functions import COORDINATES, TIME, Formula, at, evaluate
+from rlm_fem.formulas.symbols import GivenFunction, is_function
 
 Given = float | str | Callable[..., Any]
 
@@ -58,12 +60,36 @@ def read(name: str, given: Any, names: Names, *, timed: bool = False) -> Data:
     if isinstance(given, numbers.Real):
         value = checks.finite(name, given)
         return Data(name, lambda *_: value)
+    if is_function(given):
+        raise InputError(f"{name} cannot be a Function. Give an expression or a callable of x.")
     if callable(given):
         return Data(name, given, varies_in_time=timed)
     raise InputError(
         f"{name} must be a number, an expression in {', '.join(map(str, variables))}, or a "
         f"callable of {'(x, t)' if timed else 'x'}; got {given!r}."
     )
+
+
+def read_varying(
+    name: str,
+    given: Any,
+    names: Names,
+    allowed: Sequence[Formula],
+    member: tuple[int, int] = (0, 0),
+) -> Data | Formula:
+    """Data if x and t alone settle it, and otherwise a formula."""
+    if is_function(given):
+        return symbol_of(GivenFunction(name, given), names)
+    if not isinstance(given, str):
+        return read(name, given, names, timed=True)
+    formula = names.parse(given, name, allowed, member)
+    return of_formula(name, formula) if formula.free_symbols <= {*COORDINATES, TIME} else formula
+
+
+def symbol_of(given: GivenFunction, names: Names) -> Formula:
+    """For a Function that the user has not named."""
+    names.functions[symbol := sympy.Symbol(f"%function{len(names.functions)}")] = given
+    return symbol
 
 
 def of_formula(name: str, formula: Formula) -> Data:

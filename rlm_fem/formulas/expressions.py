@@ -6,18 +6,17 @@ import numbers
 import operator
 import re
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, NamedTuple
 
 import sympy
 
 from rlm_fem.base import checks
 from rlm_fem.base.errors import InputError
-from rlm_fem.formulas import parts, vocabulary
+from rlm_fem.formulas import parts, symbols, vocabulary
 from rlm_fem.formulas.functions import COORDINATES, TIME, Formula
 from rlm_fem.formulas.parts import SKIMMED, Part
-from rlm_fem.formulas.text import SUPERSCRIPTS, Text, plain
+from rlm_fem.formulas.text import SUPERSCRIPTS, Text, is_a_sum, plain, terms_of
 
-_MOST_TERMS = 2500
 _NAME = r"[^\W\d]\w*"
 
 
@@ -39,6 +38,9 @@ class Names:
             for name, value in (fields or {}).items()
         }
         self._fields = list(self._known)
+        self._symbols = [part.formulas[0] for part in self._known.values() if not part.family]
+        #: The DOLFINx Functions that the model was given, by their symbols.
+        self.functions: dict[Formula, symbols.GivenFunction] = {}
         #: Capitals that were read as t or e, and may be definitions that the user forgot.
         self.doubtful: set[str] = set()
         self._definitions: dict[str, _Definition] = {}
@@ -51,28 +53,38 @@ class Names:
         for name in self._definitions:
             self._expand(name, [])
 
-    def parse(self, text: str, where: str, allowed: Collection[Formula]) -> Formula:
-        """The formula, which may hold the allowed symbols alone."""
+    @property
+    def variables(self) -> list[Formula]:
+        """What an energy may depend on."""
+        return [*self._symbols, *COORDINATES, TIME, *self.functions]
+
+    def parse(
+        self, text: str, where: str, allowed: Collection[Formula], member: tuple[int, int] = (0, 0)
+    ) -> Formula:
+        """The formula, which may hold the allowed symbols alone.
+
+        For a `member`, a number and a count, families of that count stand for that member.
+        """
         typed, self._work, self._open, self._skimming = Text(text, where), 0, [], False
         self._read_so_far = {}
         part = self._read_all(typed, {})
-        if part.family:
+        if part.family and len(part.formulas) != member[1]:
             raise typed.mistake(
                 f"{part.family} is a family. Put it inside sum(...), or name one member, such as "
                 f"{part.family}1.",
                 self._origin(typed.tree, lambda inner: inner.family == part.family),
             )
-        (formula,) = part.formulas
+        formula = part.formulas[member[0] if part.family else 0]
         if formula.has(sympy.zoo, sympy.nan, sympy.I):
             raise typed.mistake("It has no finite real value.")
         if foreign := sorted(formula.free_symbols - set(allowed), key=str):
             place = self._origin(typed.tree, lambda p: any(f.has(foreign[0]) for f in p.formulas))
-            raise typed.mistake(_not_allowed(foreign[0], allowed), place)
+            raise typed.mistake(symbols.not_allowed(foreign[0], allowed, self._symbols), place)
         return formula
 
     def _origin(self, node: ast.expr, shows: Callable[[Part], bool]) -> ast.expr:
         """The first of the innermost pieces from which a fault reaches the node."""
-        inner = _terms_of(node)[1] if _is_a_sum(node) else ast.iter_child_nodes(node)
+        inner = terms_of(node)[1] if is_a_sum(node) else ast.iter_child_nodes(node)
         read = (n for n in inner if isinstance(n, ast.expr) and n in self._read_so_far)
         first = next((n for n in read if shows(self._read_so_far[n])), None)
         return self._origin(first, shows) if first else node
@@ -85,9 +97,13 @@ class Names:
         name = require_name(head[1], "define")
         if name in self._known or name in self._definitions:
             raise InputError(f"define gives {name!r}, which is already a name. Rename one.")
-        if not isinstance(value, str | numbers.Real):
-            raise InputError(f"define {key!r} must be a number or an expression, got {value!r}.")
         where = f"define {key!r}"
+        if symbols.is_function(value) and not parameters:
+            self._known[name] = Part([symbol := symbols.symbol_for(name)])
+            self.functions[symbol] = symbols.GivenFunction(where, value)
+            return
+        if not isinstance(value, str | numbers.Real):
+            raise InputError(f"{where} must be a number or an expression, got {value!r}.")
         body = Text(value, where) if isinstance(value, str) else checks.finite(where, value)
         self._definitions[name] = _Definition(parameters or None, body)
 
@@ -140,7 +156,7 @@ class Names:
                 negate = isinstance(sign, ast.USub)
                 return parts.apply(operator.neg if negate else operator.pos, read(operand))
             case ast.BinOp(op=ast.Add() | ast.Sub()):
-                signs, terms = _terms_of(node)
+                signs, terms = terms_of(node)
                 return parts.apply(lambda *t: sympy.Add(*map(operator.mul, signs, t)), read(*terms))
             case ast.BinOp(left=left, op=ast.Pow(), right=right):
                 return parts.power(*read(left, right))
@@ -184,9 +200,12 @@ class Names:
         if name.lower() == "sum":
             _require_arguments(name, 1, count)
             return parts.total(*read(*nodes))
+        if name.lower() == "rate":
+            _require_arguments(name, 1, count)
+            return parts.rate(read(*nodes)[0], self._symbols)
         if name.lower() not in vocabulary.FUNCTIONS:
             own = (key for key, entry in self._definitions.items() if entry.parameters)
-            raise _unknown("function", name, [*own, *vocabulary.FUNCTIONS, "sum"])
+            raise _unknown("function", name, [*own, *vocabulary.FUNCTIONS, "sum", "rate"])
         function, expected = vocabulary.FUNCTIONS[name.lower()]
         _require_arguments(name, expected, count)
         (first,) = read(nodes[0])
@@ -206,38 +225,6 @@ def require_name(name: Any, where: str) -> str:
     if name.lower() in ("and", "or"):
         raise InputError(f"{where} has the name {name!r}, which is an operator. Choose another.")
     return plain(name)
-
-
-def symbol_for(field: str) -> Formula:
-    """A field may be called x or t."""
-    return sympy.Symbol(field + "'" * (sympy.Symbol(field) in (*COORDINATES, TIME)))
-
-
-def _not_allowed(symbol: Formula, allowed: Collection[Formula]) -> str:
-    choices = ", ".join(map(str, allowed))
-    remedy = f"Here it may depend on {choices} alone." if choices else "It must be a constant."
-    if symbol in (*COORDINATES, TIME):
-        return f"It depends on {symbol}. {remedy}"
-    field = symbol.name.rstrip("'")
-    if field != symbol.name:
-        remedy += f" Write {field.upper()} for the {field} that is no field."
-    return f"It depends on the field {field}. {remedy}"
-
-
-def _is_a_sum(node: ast.expr) -> TypeGuard[ast.BinOp]:
-    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
-
-
-def _terms_of(node: ast.expr) -> tuple[list[int], list[ast.expr]]:
-    """In a loop, since a long sum is a deep tree."""
-    signs, terms = [], []
-    while _is_a_sum(node):
-        signs.append(1 if isinstance(node.op, ast.Add) else -1)
-        terms.append(node.right)
-        node = node.left
-    if len(terms) >= _MOST_TERMS:
-        raise vocabulary.MistakeError(f"A sum has more than {_MOST_TERMS:,} terms. Use define.")
-    return [1, *signs[::-1]], [node, *terms[::-1]]
 
 
 def _require_arguments(name: str, expected: int, count: int) -> None:

@@ -15,6 +15,8 @@ import sympy
 Formula = Any
 COORDINATES = X, Y, Z = sympy.symbols("x y z")
 TIME = sympy.Symbol("t")
+#: The direction in which a field rises.
+NORMAL = sympy.symbols("nx ny nz")
 
 
 class _Flat(sympy.Function):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import sympy
 
-from rlm_fem.formulas import vocabulary
+from rlm_fem.formulas import symbols, vocabulary
 from rlm_fem.formulas.functions import Formula, evaluate
 
 #: With every definition and sum written out.
@@ -74,6 +74,12 @@ def total(part: Part) -> Part:
         raise vocabulary.MistakeError("sum(...) runs over a family, a field with a count.")
     size = part.size * len(part.formulas)
     return part._replace(formulas=[sympy.Add(*part.formulas)], family="", size=size)
+
+
+def rate(part: Part, fields: Sequence[Formula]) -> Part:
+    if part is not SKIMMED and any(formula not in fields for formula in part.formulas):
+        raise vocabulary.MistakeError("rate(...) takes one field. Apply the chain rule yourself.")
+    return apply(symbols.rate_of, [part])
 
 
 def within_limits(part: Part, work: int) -> Part:

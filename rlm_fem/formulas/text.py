@@ -3,10 +3,13 @@
 import ast
 import re
 import unicodedata
+from typing import TypeGuard
 
 from rlm_fem.base.errors import InputError
+from rlm_fem.formulas.vocabulary import MistakeError
 
 MOST_CHARACTERS = 100_000
+_MOST_TERMS = 2500
 _TYPOGRAPHY = str.maketrans(
     {
         # The full-width forms that East Asian keyboards type.
@@ -85,3 +88,19 @@ class Text:
             self._names.append(plain(token[0]))
         self._places += [place] * len(code)
         return code
+
+
+def is_a_sum(node: ast.expr) -> TypeGuard[ast.BinOp]:
+    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
+
+
+def terms_of(node: ast.expr) -> tuple[list[int], list[ast.expr]]:
+    """In a loop, since a long sum is a deep tree."""
+    signs, terms = [], []
+    while is_a_sum(node):
+        signs.append(1 if isinstance(node.op, ast.Add) else -1)
+        terms.append(node.right)
+        node = node.left
+    if len(terms) >= _MOST_TERMS:
+        raise MistakeError(f"A sum has more than {_MOST_TERMS:,} terms. Use define.")
+    return [1, *signs[::-1]], [node, *terms[::-1]]

@@ -10,6 +10,7 @@ import sympy
 
 from rlm_fem.formulas.functions import (
     COORDINATES,
+    NORMAL,
     TIME,
     Above,
     Formula,
@@ -92,7 +93,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Formula], int]] = {
     "where": (lambda condition, a, b: Where(_condition(condition), a, b), 3),
 }
 VALUES = {
-    **{symbol.name: symbol for symbol in (*COORDINATES, TIME)},
+    **{symbol.name: symbol for symbol in (*COORDINATES, TIME, *NORMAL)},
     "pi": sympy.Float(math.pi),
     "e": sympy.Float(math.e),
 }

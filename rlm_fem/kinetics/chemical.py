@@ -24,14 +24,17 @@ class ChemicalPotential:
         self._free = ~(fixed_phi.mask | fixed_mu.mask)
         self._pointwise = space.lumped and not (fixed_phi.active and conserving)
 
-    def __call__(self, load: Floats) -> Floats:
+    def __call__(self, load: Floats, fed: bool = True, flux: Floats | None = None) -> Floats:
+        """Unless `fed`, fixed values count as zero. `flux` is the load of -Laplace(mu) on walls."""
+        space, held = self._space, self._fixed_mu.values if fed else 0.0
         if not self._pointwise:
-            right_side = self._space.right_side(load) / self._space.mass_diagonal
-            return self._solver.solve(
-                np.where(self._free, right_side, self._fixed_mu.values), 1e-12
-            )
+            if flux is not None:
+                on_walls = space.right_side(flux) / space.stiffness.getDiagonal().array
+                held = np.where(self._no_flux, on_walls, held)
+            right_side = space.right_side(load) / space.mass_diagonal
+            return self._solver.solve(np.where(self._free, right_side, held), 1e-12)
         if self._fixed_phi.active or self._fixed_mu.active:
-            return np.where(self._free, load, self._fixed_mu.values)
+            return np.where(self._free, load, held)
         return load
 
     @cached_property

@@ -40,7 +40,7 @@ class Diffusion(Kinetics):
 
     def flow(self, load: Floats) -> tuple[Floats, Floats]:
         mu = self.mu(load)
-        return mu, self._space.laplacian.times(mu, self._mobility)
+        return mu, self._moved_by(mu)
 
     def power(self, load: Floats, time: float) -> float:
         if not self.driven:
@@ -63,6 +63,9 @@ class Diffusion(Kinetics):
             moved += dt * float(space.pairing @ abs(self._source.load(time)))
         (highest,) = parallel.largest(space.comm, [abs(outside).max(initial=0.0)])
         return highest * self._total(moved) + dt * max(0, -self._total(space.pair(flux, outside)))
+
+    def _moved_by(self, mu: Floats) -> Floats:
+        return self._space.laplacian.times(mu, self._mobility)
 
     def _solvers_from(self, pool: Pool, mode: Mode) -> Solvers:
         return pool.fourth_order(mode, self.fixed, self.fixed_mu)

@@ -1,19 +1,61 @@
-"""The one place that asks which kind a field is."""
+"""The one place that asks which kind a field is, and what else moves it."""
 
+from collections.abc import Callable, Sequence
+
+from rlm_fem.kinetics import varying
+from rlm_fem.kinetics.advection import Advection
 from rlm_fem.kinetics.diffusion import Diffusion
+from rlm_fem.kinetics.flow import Flow
+from rlm_fem.kinetics.heat import Heat
 from rlm_fem.kinetics.kinetics import Kinetics
+from rlm_fem.kinetics.mobility import Mobility
 from rlm_fem.kinetics.plain_diffusion import PlainDiffusion
+from rlm_fem.kinetics.reaction import Rates, Reaction
 from rlm_fem.kinetics.relaxation import Relaxation, RelaxationAboutTheMean
+from rlm_fem.kinetics.source import Source
 from rlm_fem.physics.family import Mode
-from rlm_fem.physics.fields import NonConserved
+from rlm_fem.physics.fields import Diffusing, NonConserved
+from rlm_fem.physics.problem import Problem
 from rlm_fem.solvers.pool import Pool
+from rlm_fem.space.functions import Functions
 from rlm_fem.space.space import Space
 
+_Kind = Callable[..., Kinetics]
 
-def kinetics_of(space: Space, mode: Mode, pool: Pool) -> Kinetics:
+
+def kinetics_of(
+    space: Space, problem: Problem, functions: Functions, mode: Mode, pool: Pool
+) -> Kinetics:
+    constant, with_varying_mobility = _kinds_of(mode)
+    if mode.varying_mobility is None:
+        return constant(space, mode, pool)
+    return with_varying_mobility(space, mode, pool, Mobility(space, problem, functions, mode))
+
+
+def coupling_sources(
+    space: Space, problem: Problem, functions: Functions, kinetics: Sequence[Kinetics], rates: Rates
+) -> list[Source]:
+    """Gives the kinetics the sources that follow the fields, and returns those."""
+    velocity, sources = problem.model.velocity, list[Source]()
+    flow = velocity and Flow(space, velocity, functions)
+    for mode, own in zip(problem.modes, kinetics, strict=True):
+        if mode.reaction is not None:
+            sources.append(Reaction(space, problem, functions, mode, rates))
+            own.add_source(sources[-1])
+        if flow:
+            sources.append(Advection(space, flow, mode, own))
+            own.add_source(sources[-1])
+    return sources
+
+
+def _kinds_of(mode: Mode) -> tuple[_Kind, _Kind]:
     match mode.family.field:
         case NonConserved(keep_mean=True):
-            return RelaxationAboutTheMean(space, mode, pool)
+            return RelaxationAboutTheMean, varying.VaryingRelaxationAboutTheMean
         case NonConserved():
-            return Relaxation(space, mode, pool)
-    return (Diffusion if mode.kappa else PlainDiffusion)(space, mode, pool)
+            return Relaxation, varying.VaryingRelaxation
+        case Diffusing():
+            return Heat, varying.VaryingHeat
+    if mode.kappa:
+        return Diffusion, varying.VaryingDiffusion
+    return PlainDiffusion, varying.VaryingPlainDiffusion

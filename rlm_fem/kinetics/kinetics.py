@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,15 @@ import numpy as np
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
-from rlm_fem.kinetics.source import Source
+from rlm_fem.kernels.vectors import Terms
+from rlm_fem.kinetics.source import GivenSource, Source, SumOfSources
 from rlm_fem.physics.family import Mode
 from rlm_fem.solvers.equations import Accuracy, Operator
 from rlm_fem.space.constraints import Constraint
 from rlm_fem.space.space import Space
+
+#: The share by which an estimate of work may be off.
+DOUBT = 0.1
 
 
 class Implicit(NamedTuple):
@@ -37,7 +42,7 @@ class Kinetics(ABC):
         self._free = 1.0 * ~self.fixed.mask
         if self.fixed.active and not self._total(self._free.sum()):
             raise InputError(f"{mode.family.label('fixed')} holds every node. Use a finer mesh.")
-        self._source = Source(space, mode.source) if mode.source else None
+        self._source: Source | None = GivenSource(space, mode.source) if mode.source else None
         #: Whether a source or a boundary can feed energy in.
         self.driven = self._source is not None or self.fixed_mu.active
 
@@ -63,6 +68,18 @@ class Kinetics(ABC):
     ) -> Floats:
         """`drift` is a load here. Unless `fed`, fixed values of mu count as zero."""
 
+    def add_source(self, source: Source) -> None:
+        self._source = SumOfSources(self._source, source) if self._source else source
+        self.driven = True
+
+    def driving(self, load: Terms, shift: float, theta: float, fed: bool) -> tuple[Terms, float]:
+        """The load and the shift that move the mode, if the energy offers these."""
+        return load, shift
+
+    def least_rate(self, wavenumber_squared: float) -> float:
+        """At which a wave is sure to decay, whatever the bulk energy does."""
+        return self.rate(wavenumber_squared) * self.kappa * wavenumber_squared
+
     def solve(
         self,
         implicit: Implicit,
@@ -76,9 +93,11 @@ class Kinetics(ABC):
         dt, usual_dt, theta = implicit
         if drift is not None:
             drift = self._space.load_of(drift)
-        if time is not None and self._source:
-            terms = [(dt, self._source.load(time))] + ([] if drift is None else [(1.0, drift)])
-            drift = self._space.vectors.combine(*terms)
+        if self._source:
+            feed = self._source.response() if time is None else self._source.load(time)
+            if feed is not None:
+                terms = [(dt, feed)] + ([] if drift is None else [(1.0, drift)])
+                drift = self._space.vectors.combine(*terms)
         mobility = self._mobility
         operator = Operator(mobility * dt, theta * self.kappa, shift, mobility * usual_dt)
         return self._solve(operator, load, drift, accuracy, time is not None)
@@ -97,6 +116,18 @@ class Kinetics(ABC):
     def boundary_work(self, change: Floats) -> float:
         """This rank's share of the energy that came in with a change at reservoirs' own nodes."""
         return 0.0
+
+    def further_work(
+        self, loads: Sequence[Floats], change: Floats, dt: float, time: float
+    ) -> float:
+        """This rank's share of what a step may have fed in beyond `power`, for mu at its ends.
+
+        The work of a source that follows the fields may cancel over the domain. Its error does not.
+        """
+        if not self._source:
+            return 0.0
+        mu = np.abs(np.array(list(map(self.mu, loads)))).max(axis=0)
+        return DOUBT * dt * self._space.pair(np.abs(self._source.load(time)), mu)
 
     def most_inflow(self, load: Floats, change: Floats, dt: float, time: float) -> float:
         """A bound on the energy that boundaries fed into a step, beyond what `power` says."""

@@ -32,7 +32,10 @@ class Relaxation(Kinetics):
 
     def flow(self, load: Floats) -> tuple[Floats, Floats]:
         mu = self._driving_part(self.mu(load))
-        return mu, self._space.load_of(self._mobility * mu)
+        return mu, self._moved_by(mu)
+
+    def _moved_by(self, mu: Floats) -> Floats:
+        return self._space.load_of(self._mobility * mu)
 
     def _driving_part(self, mu: Floats) -> Floats:
         return mu

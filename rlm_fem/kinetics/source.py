@@ -1,5 +1,7 @@
 """A source on a space."""
 
+from abc import ABC, abstractmethod
+
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.formulas.data import Data
@@ -8,7 +10,32 @@ from rlm_fem.space.space import Space
 _REMEMBERED = 3
 
 
-class Source:
+class Source(ABC):
+    """All methods are collective."""
+
+    @abstractmethod
+    def load(self, time: float) -> Floats: ...
+
+    def response(self) -> Floats | None:
+        """What it gains in a step's second solve, from the fields that were solved before."""
+        return None
+
+
+class SumOfSources(Source):
+    def __init__(self, first: Source, second: Source) -> None:
+        self._first, self._second = first, second
+
+    def load(self, time: float) -> Floats:
+        return self._first.load(time) + self._second.load(time)
+
+    def response(self) -> Floats | None:
+        first, second = self._first.response(), self._second.response()
+        return first if second is None else second if first is None else first + second
+
+
+class GivenSource(Source):
+    """One that x and t alone settle."""
+
     def __init__(self, space: Space, data: Data) -> None:
         self._space, self._data = space, data
         self._points = space.quadrature.points

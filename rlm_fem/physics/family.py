@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy
 
 from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
@@ -11,6 +12,8 @@ from rlm_fem.base.errors import InputError
 from rlm_fem.formulas import data
 from rlm_fem.formulas.data import Data
 from rlm_fem.formulas.expressions import Names
+from rlm_fem.formulas.functions import NORMAL, Formula
+from rlm_fem.formulas.symbols import is_function, rate_of
 from rlm_fem.physics.fields import Field, NonConserved
 
 MOST_FIELDS = 256
@@ -25,12 +28,20 @@ class Mode(NamedTuple):
     source: Data | None
     fixed: dict[str, Data]
     fixed_mu: dict[str, Data]
+    #: Its row of the state.
+    row: int
+    #: Formulas, where they are no constants. `kappa` is then the part that goes into the matrix.
+    varying_kappa: Formula | None
+    varying_mobility: Formula | None
+    #: The part of the source that holds fields, rates or Functions.
+    reaction: Formula | None
 
 
 def members_of(name: str, field: Any) -> list[str]:
     if not isinstance(field, Field):
         raise InputError(
-            f"The field {name!r} must be Conserved(...) or NonConserved(...), got {field!r}."
+            f"The field {name!r} must be Conserved(...), NonConserved(...) or Diffusing(...), "
+            f"got {field!r}."
         )
     if field.count is None:
         return [name]
@@ -48,11 +59,16 @@ class Family:
         self.name, self.field, self.label, self._names = name, field, label, names
         self.members = members_of(name, field)
         self.rows = slice(first_row, first_row + len(self.members))
-        self.kappa = self._matrix("kappa", field.kappa, checks.non_negative)
-        self.mobility = self._matrix("mobility", field.mobility, checks.positive)
-        self.sources = (
-            [] if field.source is None else self._data(label("source"), field.source, True)
+        self.mobility_label = label("mobility" if field.descends else "diffusivity")
+        #: Where a member's value varies, the matrix has a 1 and the list its formula.
+        self.kappa, self.varying_kappas = self._option(
+            label("kappa"), field.kappa, checks.non_negative
         )
+        self.mobility, self._varying_mobilities = self._option(
+            self.mobility_label, field.mobility, checks.positive
+        )
+        self._require_separate_members()
+        self.sources, self._reactions = self._sources(label("source"), field.source)
         self.fixed = self._by_boundary("fixed", field.fixed)
         self.fixed_mu = self._by_boundary("fixed_mu", field.fixed_mu)
         if isinstance(field, NonConserved):
@@ -69,7 +85,7 @@ class Family:
 
     def basis(self) -> list[list[float]] | None:
         """Its columns are the modes. None if the members themselves are."""
-        if not (np.triu(self.kappa, 1).any() or np.triu(self.mobility, 1).any()):
+        if not self._has_matrices():
             return None
         from scipy.linalg import eigh
 
@@ -97,19 +113,82 @@ class Family:
                 data.weighted_sum(row, self.sources) if self.sources else None,
                 {name: data.weighted_sum(row, parts) for name, parts in self.fixed.items()},
                 {name: data.weighted_sum(column, parts) for name, parts in self.fixed_mu.items()},
+                self.rows.start + number,
+                self.varying_kappas[number],
+                self._varying_mobilities[number],
+                sympy.Add(*(w * r for w, r in zip(row, self._reactions, strict=False) if w))
+                or None,
             )
-            for kappa, mobility, row, column in zip(*constants, to_modes, to_members.T, strict=True)
+            for number, (kappa, mobility, row, column) in enumerate(
+                zip(*constants, to_modes.tolist(), to_members.T, strict=True)
+            )
         ]
 
-    def _matrix(self, option: str, given: Any, check: Callable[[str, Any], float]) -> Floats:
-        label, count = self.label(option), len(self.members)
+    def _has_matrices(self) -> bool:
+        return bool(np.triu(self.kappa, 1).any() or np.triu(self.mobility, 1).any())
+
+    def _require_separate_members(self) -> None:
+        if not self._has_matrices():
+            return
+        if not self.field.descends:
+            raise InputError(f"{self.mobility_label} cannot be a matrix. Give a list.")
+        if any(f is not None for f in (*self.varying_kappas, *self._varying_mobilities)):
+            raise InputError(
+                f"A matrix couples the members of {self.name!r}, so its kappa and its mobility "
+                "must both be constant. Give lists, or constants."
+            )
+
+    def _option(
+        self, label: str, given: Any, check: Callable[[str, Any], float]
+    ) -> tuple[Floats, list[Formula | None]]:
+        entries = self._for_each_member(label, given)
+        if any(map(is_function, entries)):
+            raise InputError(f"{label} cannot be a Function. Name it in a Model's define.")
+        rows = list(map(checks.listed, entries))
+        formulas: list[Formula | None] = [None] * len(rows)
+        if any(len(row) != 1 for row in rows):
+            return self._matrix(label, given, rows), formulas
+        diagonal, allowed = [], [*self._names.variables, *NORMAL]
+        for number, (entry,) in enumerate(rows):
+            if isinstance(entry, str):
+                formula = self._names.parse(entry, label, allowed, self._member(number))
+                formulas[number] = formula if formula.free_symbols else None
+                entry = 1.0 if formula.free_symbols else float(formula)
+            diagonal.append(check(label, entry))
+        return np.diag(diagonal), formulas
+
+    def _sources(self, label: str, given: Any) -> tuple[list[Data], list[Formula]]:
+        """For each member what x and t alone settle, and the rest. Either list may be empty."""
+        if given is None:
+            return [], []
+        variables = self._names.variables
+        allowed = [*variables, *map(rate_of, variables[: self.rows.start])]
+        values = self._for_each_member(label, given)
+        is_shared = all(value is values[0] for value in values)
+        parts = [
+            data.read_varying(
+                label if is_shared else f"{label} for {name!r}",
+                value,
+                self._names,
+                allowed,
+                self._member(number),
+            )
+            for number, (name, value) in enumerate(zip(self.members, values, strict=True))
+        ]
+        nothing = data.read(label, 0, self._names)
+        known = [part if isinstance(part, Data) else nothing for part in parts]
+        rest = [sympy.S.Zero if isinstance(part, Data) else part for part in parts]
+        return known * any(isinstance(part, Data) for part in parts), rest * any(rest)
+
+    def _member(self, number: int) -> tuple[int, int]:
+        return number, 0 if self.field.count is None else len(self.members)
+
+    def _matrix(self, label: str, given: Any, rows: list[list[Any]]) -> Floats:
+        count = len(self.members)
 
         def number(entry: Any) -> Any:
             return float(self._names.parse(entry, label, ())) if isinstance(entry, str) else entry
 
-        rows = [checks.listed(row) for row in self._for_each_member(label, given)]
-        if all(len(row) == 1 for row in rows):
-            return np.diag([check(label, number(*row)) for row in rows])
         if any(len(row) != count for row in rows):
             raise InputError(f"{label} must be a {count} x {count} matrix, got {given!r}.")
         matrix = np.array([[checks.finite(label, number(entry)) for entry in row] for row in rows])
@@ -126,12 +205,12 @@ class Family:
             )
         return (matrix + matrix.T) / 2
 
-    def _data(self, label: str, given: Any, timed: bool = False) -> list[Data]:
+    def _data(self, label: str, given: Any) -> list[Data]:
         values = self._for_each_member(label, given)
         if all(value is values[0] for value in values):
-            return [data.read(label, values[0], self._names, timed=timed)] * len(values)
+            return [data.read(label, values[0], self._names)] * len(values)
         return [
-            data.read(f"{label} for {member!r}", value, self._names, timed=timed)
+            data.read(f"{label} for {member!r}", value, self._names)
             for member, value in zip(self.members, values, strict=True)
         ]
 

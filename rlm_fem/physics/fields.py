@@ -1,7 +1,7 @@
 """The kinds of field that a model may hold. The model checks them, so that it can name them."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,6 +25,9 @@ def _copied(value: Any) -> Any:
 
 class Field(Configurable, abstract=True):
     """`count` makes a family. `fixed` and `fixed_mu` map boundary names to values."""
+
+    #: Whether the energy moves it.
+    descends: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -69,3 +72,19 @@ class NonConserved(Field):
             fixed_mu=fixed_mu,
         )
         self.keep_mean = keep_mean
+
+
+class Diffusing(Field):
+    """du/dt = div(diffusivity grad u) + source. The energy may hold it but does not move it."""
+
+    descends = False
+
+    def __init__(
+        self,
+        diffusivity: Constant | Sequence[Constant],
+        *,
+        count: int | None = None,
+        source: Values | None = None,
+        fixed: Mapping[str, Values] | None = None,
+    ) -> None:
+        super().__init__(kappa=0, mobility=diffusivity, count=count, source=source, fixed=fixed)

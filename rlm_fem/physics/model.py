@@ -11,13 +11,15 @@ import sympy
 from rlm_fem.base import checks
 from rlm_fem.base.errors import InputError
 from rlm_fem.base.settings import Configurable
-from rlm_fem.formulas.expressions import Names, require_name, symbol_for
-from rlm_fem.formulas.functions import COORDINATES, TIME, Formula
+from rlm_fem.formulas.expressions import Names, require_name
+from rlm_fem.formulas.functions import Formula
+from rlm_fem.formulas.symbols import symbol_for
 from rlm_fem.formulas.text import plain
 from rlm_fem.physics.family import MOST_FIELDS, Family, members_of
 from rlm_fem.physics.fields import Field
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.potentials import Density
+from rlm_fem.physics.velocity import GivenVelocity, Velocity
 
 
 class Model(Configurable):
@@ -30,11 +32,12 @@ class Model(Configurable):
         *,
         define: Mapping[str, str | float] | None = None,
         walls: Mapping[str, str | float] | None = None,
+        velocity: GivenVelocity | None = None,
     ) -> None:
         """`energy` is an expression of the fields, x, y, z, t and the names in `define`.
 
-        `define` holds numbers, expressions and functions such as "h(u)". `walls` maps boundary
-        names to energies per area.
+        `define` holds numbers, expressions, functions such as "h(u)", and DOLFINx Functions.
+        `walls` maps boundary names to energies per area. `velocity` carries every field along.
         """
         if not isinstance(fields, Mapping) or not fields:
             raise InputError(
@@ -63,6 +66,10 @@ class Model(Configurable):
             )
             for (name, field), family in zip(named, members, strict=True)
         ]
+        self.velocity = None if velocity is None else Velocity(velocity, self.names)
+        if isinstance(velocity, list):
+            # Checkpoints store the arguments later, when a sweep may have changed the list.
+            self.arguments["velocity"] = list(velocity)
         self.density = self._density(energy)
         self._walls = {
             name: self._formula(value, f"walls on {name!r}")
@@ -82,7 +89,7 @@ class Model(Configurable):
 
     def _formula(self, given: Any, where: str) -> Formula:
         if isinstance(given, str):
-            return self.names.parse(given, where, [*self.symbols, *COORDINATES, TIME])
+            return self.names.parse(given, where, self.names.variables)
         if isinstance(given, numbers.Real):
             return sympy.Float(checks.finite(where, given))
         raise InputError(f'{where} must be an expression, such as "c^4 - c^2"; got {given!r}.')

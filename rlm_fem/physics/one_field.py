@@ -11,6 +11,7 @@ from rlm_fem.physics.fields import Conserved, Field, NonConserved
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.potentials import Density, Potential
+from rlm_fem.physics.velocity import GivenVelocity
 
 
 class OneField(Model, abstract=True):
@@ -19,12 +20,13 @@ class OneField(Model, abstract=True):
         potential: Potential,
         *,
         epsilon: float | None = None,
-        kappa: float | None = None,
-        mobility: float = 1,
+        kappa: float | str | None = None,
+        mobility: float | str = 1,
         contact_angle: Mapping[str, float] | None = None,
         fixed_phi: Mapping[str, Given] | None = None,
         fixed_mu: Mapping[str, Given] | None = None,
         source: Given | None = None,
+        velocity: GivenVelocity | None = None,
     ) -> None:
         """Give exactly one of epsilon and kappa = epsilon^2.
 
@@ -41,8 +43,10 @@ class OneField(Model, abstract=True):
         if epsilon is not None:
             kappa = checks.positive("epsilon", epsilon) * epsilon
         self.potential = potential
-        self.kappa = checks.positive("kappa", kappa)
-        self.mobility = checks.positive("mobility", mobility)
+        if not isinstance(kappa, str):
+            checks.positive("kappa", kappa)
+        if not isinstance(mobility, str):
+            checks.positive("mobility", mobility)
         self._angles = {
             name: checks.within(f"contact_angle on {name!r}, in degrees,", angle, 0, 180)
             for name, angle in checks.by_boundary("contact_angle", contact_angle).items()
@@ -52,12 +56,24 @@ class OneField(Model, abstract=True):
         )
         if fixed_mu and not isinstance(field, Conserved):
             raise InputError("Only CahnHilliard takes fixed_mu. Use fixed_phi here.")
-        super().__init__({"phi": field}, 0)
+        super().__init__({"phi": field}, 0, velocity=velocity)
+        (family,) = self.families
+        (mode,) = family.modes(None)
+        #: A number, or the text of an expression that is not constant.
+        self.kappa = kappa if mode.varying_kappa else checks.positive("kappa", mode.kappa)
+        self.mobility = mobility if mode.varying_mobility else mode.mobility
+        if self._angles and mode.varying_kappa:
+            raise InputError(
+                "contact_angle needs a constant kappa, since the interface's tension sets the "
+                "wall's energy. Use a Model, and give that energy in walls."
+            )
         if both := self._angles.keys() & (fixed_phi or {}).keys():
             raise InputError(f"{min(both)!r} has both a contact_angle and a fixed_phi. Keep one.")
 
     @property
     def epsilon(self) -> float:
+        if not isinstance(self.kappa, float):
+            raise InputError(f"kappa = {self.kappa!r} varies, so there is no one epsilon.")
         return self.kappa**0.5
 
     def boundary_names(self) -> list[str]:

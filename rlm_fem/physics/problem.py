@@ -1,16 +1,19 @@
 """A model, with what its initial state settles: its scales, logarithms, walls and modes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.formulas import logarithms
-from rlm_fem.formulas.functions import Formula, at
+from rlm_fem.formulas.functions import COORDINATES, TIME, Formula, at
 from rlm_fem.formulas.tape import Curve
+from rlm_fem.physics.anisotropy import Anisotropy, Ranges
+from rlm_fem.physics.family import Mode
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.model import Model
 
@@ -24,25 +27,74 @@ class Origin:
     #: For each family, the matrix from its modes to its members, or None. Where modes are alike,
     #: two machines may not choose the same ones.
     bases: Sequence[list[list[float]] | None]
+    #: The same as `ranges`, for the user's Functions.
+    function_ranges: Sequence[Sequence[float]] = ()
+
+
+class Place(NamedTuple):
+    #: Where an energy that varies in space is judged.
+    centre: Floats
+    #: The corners of the box around the domain.
+    lower: Floats
+    upper: Floats
+    #: That of the space in which the domain lies.
+    dimension: int
 
 
 class Problem:
     """The *state* is an array with a row for each mode. Without matrices, modes are the fields."""
 
-    def __init__(self, model: Model, origin: Origin, centre: Floats) -> None:
-        """An energy that varies in space is judged at the point `centre`."""
-        self.model, self.origin, self._centre = model, origin, centre
+    def __init__(self, model: Model, origin: Origin, place: Place) -> None:
+        self.model, self.origin, self._place = model, origin, place
+        self._function_ranges = dict(
+            zip(model.names.functions, origin.function_ranges, strict=True)
+        )
         ranges = dict(zip(model.symbols, origin.ranges, strict=True))
         self.bulk = logarithms.continued(model.density.formula, ranges)
         bases = [None if basis is None else np.array(basis) for basis in origin.bases]
         self._bases = [
             (f.rows, b) for f, b in zip(model.families, bases, strict=True) if b is not None
         ]
-        self.modes = [
+        self._modes = [
             mode for f, b in zip(model.families, bases, strict=True) for mode in f.modes(b)
         ]
         self.has_modes = bool(self._bases)
         self._interfaces: dict[int, Interface] = {}
+        #: Each kappa that varies, by its row.
+        self.anisotropies = {
+            mode.row: Anisotropy(mode.varying_kappa, place.dimension, mode.family.label("kappa"))
+            for mode in self._modes
+            if mode.varying_kappa is not None
+        }
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        """Where kappa varies, the step's matrix holds a bound on it."""
+        bounds = {row: a.bound(self.expected_ranges) for row, a in self.anisotropies.items()}
+        return [mode._replace(kappa=bounds.get(mode.row, mode.kappa)) for mode in self._modes]
+
+    @cached_property
+    def kappas(self) -> list[float]:
+        """Each field's kappa, or a typical value of it."""
+        kappas = np.concatenate([f.kappa.diagonal() for f in self.model.families]).tolist()
+        for row, anisotropy in self.anisotropies.items():
+            kappas[row] = anisotropy.typical(self.ranges_at(self.origin.ranges, 0.0))
+        return kappas
+
+    def ranges_at(self, fields: Sequence[Sequence[float]], time: float) -> Ranges:
+        """Of every variable, for these ranges of the fields."""
+        box = zip(self._place.lower, self._place.upper, strict=True)
+        ranges = dict(zip([*self.model.symbols, *COORDINATES], [*fields, *box], strict=True))
+        return ranges | self._function_ranges | {TIME: (time, time)}
+
+    @cached_property
+    def expected_ranges(self) -> Ranges:
+        """Those at the start. A lone field will also reach its phases."""
+        fields = list(self.origin.ranges)
+        if len(fields) == 1:
+            ends = [*fields[0], *(self.interface(0).phases_if_any or ())]
+            fields = [(min(ends), max(ends))]
+        return self.ranges_at(fields, 0.0)
 
     @cached_property
     def walls(self) -> dict[str, Formula]:
@@ -53,18 +105,30 @@ class Problem:
         if row not in self._interfaces:
             model, ranges = self.model, self.origin.ranges
             others = {symbol: low for symbol, (low, _) in zip(model.symbols, ranges, strict=True)}
-            curve = Curve(self.bulk, model.symbols[row], others | at(self._centre))
+            others |= {symbol: sum(ends) / 2 for symbol, ends in self._function_ranges.items()}
+            curve = Curve(self.bulk, model.symbols[row], others | at(self._place.centre))
             # Polynomials that blend several fields mean nothing outside their range.
             window = ranges[row] if len(ranges) > 1 else model.density.span or self.reaches[row]
-            family = self.modes[row].family
-            kappa = family.kappa.diagonal()[row - family.rows.start]
-            self._interfaces[row] = Interface(curve, kappa, window, model.density.label)
+            self._interfaces[row] = Interface(curve, self.kappas[row], window, model.density.label)
         return self._interfaces[row]
+
+    def interface_length(self, row: int) -> float:
+        """Latent heat brings an interface near the temperature at which its wells are level."""
+        interface = self.interface(row)
+        curve, (low, high) = interface.potential, interface.window
+        for mode, symbol in zip(self._modes, self.model.symbols, strict=True):
+            if not mode.family.field.descends and mode.row != row:
+                values = np.linspace(*self.reaches[mode.row], 401)
+                tilt = curve(high, 0, {symbol: values}) - curve(low, 0, {symbol: values})
+                if np.ndim(tilt) and (level := values[1:][np.diff(tilt > 0)]).size:
+                    curve = Curve(self.bulk, curve.symbol, {**curve.others, symbol: level[0]})
+                    interface = replace(interface, potential=curve)
+        return interface.length
 
     def typical_curvature(self, row: int) -> float:
         """An F'' in the field's own units, if it has any."""
         interface = self.interface(row)
-        return interface.barrier or (len(self.modes) > 1 and interface.stiffness) or 1.0
+        return interface.barrier or (len(self._modes) > 1 and interface.stiffness) or 1.0
 
     @cached_property
     def reaches(self) -> list[tuple[float, float]]:
@@ -89,6 +153,17 @@ class Problem:
     def potentials_of(self, mu: Floats) -> Floats:
         """The fields' mu, from the modes'."""
         return self._transformed(mu, lambda basis: np.linalg.inv(basis).T)
+
+    def on_modes(self, load: Floats) -> Floats:
+        """A force on the modes, from one on the fields."""
+        return self._transformed(load, np.transpose)
+
+    def weights_of(self, row: int) -> dict[int, float]:
+        """How much of a mode each field holds, by that field's row."""
+        for rows, basis in self._bases:
+            if rows.start <= row < rows.stop:
+                return dict(enumerate(basis[:, row - rows.start].tolist(), rows.start))
+        return {row: 1.0}
 
     def _transformed(self, rows: Floats, matrix_of: Callable[[Floats], Floats]) -> Floats:
         result = rows.copy() if self._bases else rows

@@ -64,11 +64,10 @@ def _forgotten_definition(system: System, state: State) -> str | None:
 
 
 def _wall_without_gradient(system: System, state: State) -> str | None:
-    model = system.model
-    kappas = np.concatenate([family.kappa.diagonal() for family in model.families])
-    for boundary, wall in system.problem.walls.items():
-        for name, symbol, kappa in zip(model.members, model.symbols, kappas, strict=True):
-            if not kappa and wall.has(symbol):
+    model, problem = system.model, system.problem
+    for boundary, wall in problem.walls.items():
+        for name, symbol, mode in zip(model.members, model.symbols, problem.modes, strict=True):
+            if mode.family.field.descends and not problem.kappas[mode.row] and wall.has(symbol):
                 return (
                     f"The wall energy on {boundary!r} holds {name}, whose kappa is 0. It then "
                     f"moves one layer of nodes, so results depend on the mesh. Give it a kappa."
@@ -112,7 +111,7 @@ def _coarse_mesh(system: System, state: State) -> str | None:
     space, families = system.space, system.model.families
     # With kappa = 0 there is no interface to resolve.
     lengths = [
-        system.problem.interface(family.rows.start).length or math.inf for family in families
+        system.problem.interface_length(family.rows.start) or math.inf for family in families
     ]
     spacing, length = space.widest_spacing(), min(lengths)
     if spacing <= _COARSEST_SPACING * length:

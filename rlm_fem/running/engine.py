@@ -16,10 +16,12 @@ from rlm_fem.output.history import Log
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.problem import Origin, Problem
 from rlm_fem.running import advice
-from rlm_fem.running.initial_fields import initial_fields
+from rlm_fem.running.initial_fields import initial_fields, place_of
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.solvers import pool
+from rlm_fem.space.functions import Functions
 from rlm_fem.space.space import Space, space_on
+from rlm_fem.stepping.landing import just_after
 from rlm_fem.stepping.state import State
 from rlm_fem.system import System
 
@@ -63,10 +65,11 @@ class Settings:
             checks.choice("boundary", name, domain.boundary_names)
         return space_on(domain, self.degree, self.mass)
 
-    def system_on(self, space: Space, origin: Origin) -> System:
+    def system_on(self, space: Space, origin: Origin, functions: Functions) -> System:
         return System(
             space,
-            Problem(self.model, origin, space.numbering.centre),
+            Problem(self.model, origin, place_of(space)),
+            functions,
             solver=self.solver,
             petsc_options=self.petsc_options,
             tolerance=self.tolerance,
@@ -85,6 +88,8 @@ class Engine:
     def advance(self, target: float = math.inf) -> None:
         """One step. Collective. If it fails, the state stays as it was."""
         scheme = self.settings.scheme
+        if self.system.followers:
+            self.system.look_at(self.state.phi, just_after(self.state.time))
         self.state = self.control.advance(self.system, scheme, self.watch, self.state, target)
         self.log.add(self.state)
 
@@ -103,11 +108,16 @@ class Engine:
 def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
     """Collective."""
     space, model = settings.space_on(domain), settings.model
-    fields = initial_fields(space, model, initial)
+    functions = Functions(space, model.names.functions)
+    fields = initial_fields(space, model, initial, functions.ranges())
     bases = parallel.on_first_rank(space.comm, lambda: [f.basis() for f in model.families])
-    system = settings.system_on(space, Origin(parallel.ranges(space.comm, fields), bases))
+    origin = Origin(parallel.ranges(space.comm, fields), bases, functions.ranges())
+    system = settings.system_on(space, origin, functions)
     phi = system.held(system.problem.state_of(fields))
+    for term in system.energy.anisotropic_terms:
+        term.look_at(phi, 0.0)
     advice.require_defined(system, phi)
+    system.look_at(phi, 0.0)
     state = settings.scheme.start(system, phi)
     advice.check(system, state)
     control: FixedSteps | AdaptiveSteps

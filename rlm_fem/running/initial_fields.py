@@ -1,26 +1,29 @@
 """Turns the argument `initial` into an array with a row for each field. All of it is collective."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import dolfinx
 import numpy as np
 
-from rlm_fem.base import checks, compat, parallel
+from rlm_fem.base import checks, parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
-from rlm_fem.base.foreign import Function
+from rlm_fem.formulas.symbols import GivenFunction
 from rlm_fem.formulas.text import plain
 from rlm_fem.physics import initial as initial_states
 from rlm_fem.physics.family import Family
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.model import Model
-from rlm_fem.physics.problem import Origin, Problem
+from rlm_fem.physics.problem import Origin, Place, Problem
+from rlm_fem.space.functions import at_nodes
 from rlm_fem.space.space import Space
 
 
-def initial_fields(space: Space, model: Model, initial: Any) -> Floats:
+def initial_fields(
+    space: Space, model: Model, initial: Any, function_ranges: Sequence[Sequence[float]]
+) -> Floats:
     given, rows = _by_name(model, initial), []
     numbering, domain = space.numbering, space.domain
     box = numbering.lower, numbering.upper, domain.mesh.geometry.dim, domain.periodic_axes
@@ -29,9 +32,9 @@ def initial_fields(space: Space, model: Model, initial: Any) -> Floats:
         for member, (name, value) in enumerate(zip(family.members, values, strict=True)):
             label = "initial" if len(model.members) == 1 else f"initial for {name!r}"
             if isinstance(value, dolfinx.fem.Function):
-                rows.append(_of_function(space, value, label))
+                rows.append(at_nodes(space, GivenFunction(label, value)))
                 continue
-            interface = partial(_interface, model, len(rows), numbering.centre)
+            interface = partial(_interface, model, len(rows), place_of(space), function_ranges)
             place = (member, len(values)) if is_shared else (0, 1)
             surroundings = initial_states.Surroundings(*box, label, interface, *place)
             with parallel.failing_together(space.comm):
@@ -39,6 +42,11 @@ def initial_fields(space: Space, model: Model, initial: Any) -> Floats:
                     initial_states.values_at(value, numbering.points, surroundings, model.names)
                 )
     return np.array(rows)
+
+
+def place_of(space: Space) -> Place:
+    numbering = space.numbering
+    return Place(numbering.centre, numbering.lower, numbering.upper, space.domain.mesh.geometry.dim)
 
 
 def _by_name(model: Model, initial: Any) -> dict[str, Any]:
@@ -84,7 +92,11 @@ def _for_each_member(
 
 
 def _interface(
-    model: Model, row: int, centre: Floats, ends: tuple[float, float] | None
+    model: Model,
+    row: int,
+    place: Place,
+    function_ranges: Sequence[Sequence[float]],
+    ends: tuple[float, float] | None,
 ) -> Interface:
     """Before the initial state is known: with any other field at 0."""
     count = len(model.members)
@@ -95,22 +107,5 @@ def _interface(
         )
     ranges = [(0.0, 0.0)] * count
     ranges[row] = ends if ends and count > 1 else (-1.0, 1.0)
-    return Problem(model, Origin(ranges, [None] * len(model.families)), centre).interface(row)
-
-
-def _of_function(space: Space, function: Function, label: str) -> Floats:
-    if function.ufl_shape:
-        raise InputError(f"{label} must be a scalar Function, got shape {function.ufl_shape}.")
-    target = space.new_function("initial")
-    function.x.scatter_forward()
-    if not compat.interpolate(target, function):
-        raise InputError(
-            f"{label} is a Function on another mesh, which needs DOLFINx 0.9 or later. "
-            "Build it on domain.mesh."
-        )
-    values = space.numbering.from_dofs(target.x.array)
-    if parallel.anywhere(space.comm, not np.isfinite(values).all()):
-        raise InputError(
-            f"{label} is a Function with NaN or infinity, or on a mesh that misses the domain."
-        )
-    return values
+    origin = Origin(ranges, [None] * len(model.families), function_ranges)
+    return Problem(model, origin, place).interface(row)

@@ -20,6 +20,7 @@ from rlm_fem.physics.model import Model
 from rlm_fem.physics.problem import Origin
 from rlm_fem.running.engine import Engine, Settings
 from rlm_fem.schemes.scheme import Scheme
+from rlm_fem.space.functions import Functions
 from rlm_fem.stepping.state import Memory, State
 from rlm_fem.system import System
 
@@ -92,9 +93,11 @@ def unpack(comm: parallel.Comm, checkpoint: Checkpoint, objects: dict[str, Any])
     stored["scheme"] = settings.build(Scheme, stored["scheme"], "scheme")
     chosen = Settings(**stored)
     space = chosen.space_on(_domain(comm, checkpoint))
-    system = chosen.system_on(space, Origin(**header["origin"]))
+    functions = Functions(space, chosen.model.names.functions)
+    system = chosen.system_on(space, Origin(**header["origin"]), functions)
     control = (AdaptiveSteps if chosen.dt is None else FixedSteps)(**header["control"])
     state, log = _state(system, checkpoint), Log(chosen.model.members, checkpoint.whole("history"))
+    system.look_at(state.phi, state.time)
     return Engine(chosen, system, control, Watch(**header["watch"]), state, log)
 
 

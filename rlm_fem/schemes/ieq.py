@@ -26,6 +26,8 @@ class IEQ(Scheme):
 
     def _begin(self, system: System, state: State) -> Memory:
         self._refuse_time_in_the_energy(system)
+        if system.energy.anisotropic_terms:
+            raise self._refusal("a kappa that varies")
         try:
             return state.memory._replace(at_points=tuple(self._roots(system, state.phi)[0]))
         except StepError as error:

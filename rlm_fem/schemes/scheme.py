@@ -85,8 +85,11 @@ class Scheme(Configurable, abstract=True):
         )
 
     def _refuse_time_in_the_energy(self, system: System) -> None:
-        if system.energy.timed:
-            raise InputError(
-                f"{type(self).__name__} cannot take an energy that depends on t. Use RLMPC, RLMQ, "
-                "LM or one of the SAV schemes."
-            )
+        if system.energy.varies:
+            raise self._refusal("an energy that holds a Function or depends on t")
+
+    def _refusal(self, what: str) -> InputError:
+        return InputError(
+            f"{type(self).__name__} cannot take {what}. Use RLMPC, RLMQ, LM or one of the SAV "
+            "schemes."
+        )

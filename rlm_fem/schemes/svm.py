@@ -25,6 +25,8 @@ class SVM(Scheme):
 
     def _begin(self, system: System, state: State) -> Memory:
         self._refuse_time_in_the_energy(system)
+        if system.is_coupled:
+            raise self._refusal("a velocity, a Diffusing field, or a source that holds fields")
         return state.memory
 
     def _solve(self, step: Step) -> tuple[Floats, Memory]:

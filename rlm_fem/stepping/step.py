@@ -59,10 +59,13 @@ class Step:
         #: S for each mode.
         self.stabiliser = system.for_each_mode(self.stabilization)
         self._ahead = self.ahead or (self.stencil.ahead, state.change)
+        extrapolated = self.extrapolated
+        if system.followers:
+            system.freeze(state.phi, extrapolated, self.force_time)
         #: The load of F' at the extrapolated phi.
-        self.force = system.energy.potential_force(self.extrapolated, self.force_time)
+        self.force = system.energy.potential_force(extrapolated, self.force_time)
         if self.implicit_curvature:
-            self.force -= self.implicit_curvature * system.load_of(self.extrapolated)
+            self.force -= self.implicit_curvature * system.load_of(extrapolated)
         usual_dt = stride.usual_dt / self.method.stencil(1.0).lead
         self._implicit = Implicit(self.dt / self.stencil.lead, usual_dt, theta)
         self._outcome: Outcome | None = None
@@ -77,7 +80,7 @@ class Step:
     def work(self) -> float:
         """What an energy that depends on t gains in this step from that alone. Collective."""
         system, state = self.system, self.state
-        if not system.energy.timed:
+        if not system.energy.varies:
             return 0.0
         halfway = system.combine((1.0, state.phi), (self.ratio / 2, state.change))
         return system.energy.work(halfway, state.energy_time, self.energy_time)

@@ -1,4 +1,4 @@
-"""The parts of a density that hold x, y, z or t but no field, as arrays over its points."""
+"""The parts of a formula that hold x, y, z, t or a Function but no field, as arrays over points."""
 
 import functools
 
@@ -9,6 +9,8 @@ from rlm_fem.base.arrays import Floats
 from rlm_fem.formulas.data import Data
 from rlm_fem.formulas.events import Events
 from rlm_fem.formulas.functions import COORDINATES, TIME, Formula, at, evaluate
+from rlm_fem.space.cells import InCells
+from rlm_fem.space.functions import Functions
 from rlm_fem.space.lookout import Watched
 from rlm_fem.space.quadrature import Quadrature
 
@@ -16,13 +18,16 @@ from rlm_fem.space.quadrature import Quadrature
 class Coefficients:
     """Take all of them out of the formulas first, then `fill`, and then ask for their values."""
 
-    def __init__(self) -> None:
+    def __init__(self, functions: Functions, label: str = "The energy") -> None:
+        self._functions, self._label = functions, label
+        #: The symbols of the user's Functions that the formulas hold.
+        self.functions: dict[Formula, None] = {}
         self._symbol_of: dict[Formula, Formula] = {}
         self._given: dict[Formula, Floats] = {}
 
     @property
     def symbols(self) -> list[Formula]:
-        return [*self._symbol_of.values(), *self._given]
+        return [*self._symbol_of.values(), *self._given, *self.functions]
 
     def given(self, values: Floats) -> Formula:
         self._given[symbol := sympy.Symbol(f"%given{len(self._given)}")] = values
@@ -41,11 +46,12 @@ class Coefficients:
                 parts = [node.func(*outer), *(part for part in parts if part not in outer)]
             return node.func(*map(convert, parts))
 
+        self.functions |= dict.fromkeys(filter(formula.has, self._functions.symbols))
         return convert(formula)
 
-    def fill(self, quadrature: Quadrature) -> list[Watched]:
+    def fill(self, quadrature: Quadrature | InCells) -> list[Watched]:
         """Returns those that vary in time. Collective."""
-        formulas = list(self._symbol_of)
+        formulas, self._quadrature = list(self._symbol_of), quadrature
         self._points = quadrature.points if formulas else np.empty((3, 0))
         self._first = np.empty((len(self.symbols), len(quadrature.weights)))
         for row, formula in enumerate(formulas):
@@ -53,24 +59,29 @@ class Coefficients:
         for row, values in enumerate(self._given.values(), len(formulas)):
             self._first[row] = values
         self._timed = {row: formula for row, formula in enumerate(formulas) if formula.has(TIME)}
-        self._recent: dict[float, Floats] = {}
-        return [Watched(_finite_part_of(f), self._points, False) for f in self._timed.values()]
+        self._recent: dict[tuple[float, int], Floats] = {}
+        parts = (finite_part_of(formula, self._label) for formula in self._timed.values())
+        return [Watched(part, self._points, False) for part in parts]
 
     def at(self, time: float) -> Floats:
-        if not self._timed:
+        """Collective."""
+        if not (self._timed or self.functions):
             return self._first
-        if time not in self._recent:
+        reading = self._functions.at(time)
+        if (key := (time * bool(self._timed), reading.number)) not in self._recent:
             self._recent = dict(list(self._recent.items())[-2:])
-            self._recent[time] = values = self._first.copy()
+            self._recent[key] = values = self._first.copy()
             for row, formula in self._timed.items():
                 values[row] = evaluate(formula, at(self._points, time))
-        return self._recent[time]
+            for row, symbol in enumerate(self.functions, len(values) - len(self.functions)):
+                values[row] = self._quadrature.values(reading.values[symbol])
+        return self._recent[key]
 
 
-def _finite_part_of(formula: Formula) -> Data:
+def finite_part_of(formula: Formula, label: str) -> Data:
     """In a branch of `where` that is not taken, a coefficient may have no value."""
 
     def values(x: Floats, time: float) -> Floats:
         return np.nan_to_num(evaluate(formula, at(x, time)), posinf=0, neginf=0)
 
-    return Data("The energy", values, varies_in_time=True, events=Events(formula))
+    return Data(label, values, varies_in_time=formula.has(TIME), events=Events(formula))

@@ -1,0 +1,122 @@
+"""The integral of (kappa - bound) |grad u|^2 / 2, for a kappa that varies.
+
+The bound is a constant that `Gradient` holds, and so the step's matrix.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy
+
+from rlm_fem.base import parallel
+from rlm_fem.base.arrays import Floats
+from rlm_fem.base.errors import InputError
+from rlm_fem.energy.term import Tally
+from rlm_fem.formulas.functions import Formula, Magnitude
+from rlm_fem.kernels.pointwise import Job
+from rlm_fem.physics.anisotropy import MARGIN, Ranges
+from rlm_fem.physics.problem import Problem
+from rlm_fem.space.cells import in_cells
+from rlm_fem.space.expression import Expression
+from rlm_fem.space.follower import NO_LIMIT, Follower, Limit
+from rlm_fem.space.functions import Functions
+from rlm_fem.space.space import Space
+
+#: Once a variable of kappa has moved by this share, the anisotropy is judged again.
+_WORTH_A_LOOK = 0.02
+
+
+class AnisotropicGradient(Follower):
+    def __init__(self, space: Space, problem: Problem, functions: Functions, row: int) -> None:
+        self._space, self._problem, self._functions, self._row = space, problem, functions, row
+        self._anisotropy = anisotropy = problem.anisotropies[row]
+        self._bound, self._rule = problem.modes[row].kappa, in_cells(space)
+        self._expected = MARGIN * anisotropy.largest(problem.expected_ranges)
+        self._judged: Ranges | None = None
+        self._kappa = kappa = Expression(
+            space, problem, functions, self._rule, anisotropy.kappa, anisotropy.label, row
+        )
+        tape, fields = kappa.tape, list(kappa.fields.values())
+        half_square = tape.record(sympy.Add(*(part**2 for part in kappa.gradient)) / 2)
+        excess = tape.record(kappa.value - self._bound)
+        density = tape.record(excess * half_square)
+        slopes = tape.gradient(kappa.value, fields)
+        # What a change of a field adds to its own force, also by way of the gradient.
+        stiffness = [
+            sympy.Add(*map(Magnitude, tape.gradient(slope, fields))) + 2 * slope**2 / self._bound
+            for slope in slopes
+        ]
+        maxima = [kappa.value, *(tape.record(part * half_square) for part in stiffness)]
+        pulls = [tape.record(slope * half_square) for slope in slopes]
+        kappa.compile(
+            {
+                "kappa": Job(stores=[kappa.value]),
+                "force": Job(stores=[*self._flux(excess), *pulls]),
+                "survey": Job(integrals=[density], maxima=maxima if anisotropy.others else ()),
+            }
+        )
+        self.timed = kappa.watched
+
+    def value(self, phi: Floats, time: float) -> float:
+        return self._kappa.run("survey", phi, time)[1][0]
+
+    def force(self, phi: Floats, time: float, so_far: Floats | None) -> Floats:
+        rule, stores = self._rule, self._kappa.run("force", phi, time)[0]
+        force = np.zeros_like(phi) if so_far is None else so_far
+        force[self._row] += rule.load_of_flux(stores[: rule.dimension])
+        if self._kappa.fields:
+            on_fields = np.zeros_like(phi)
+            on_fields[list(self._kappa.fields)] = list(map(rule.load, stores[rule.dimension :]))
+            force += self._problem.on_modes(on_fields)
+        return force
+
+    def survey(self, phi: Floats, time: float, tally: Tally) -> None:
+        value, *maxima = self._kappa.run("survey", phi, time)[1]
+        tally.value += value
+        tally.size += abs(value)
+        if not maxima:
+            return
+        # Over all ranks first, or the sum of two maxima would depend on the partition.
+        largest, *by_field = parallel.largest(self._space.comm, maxima)
+        # What kappa has gained beyond the bound falls to the stabiliser.
+        beyond = max(largest / self._expected - 1, 0) * self._bound * self._space.top_eigenvalue
+        families, modes = self._problem.model.families, self._problem.modes
+        for row, size in [(self._row, beyond), *zip(self._kappa.fields, by_field, strict=True)]:
+            number = families.index(modes[row].family)
+            tally.stiffness[number, number] += size
+
+    def look_at(self, phi: Floats, time: float) -> Limit:
+        if self._judged is not None and not self._anisotropy.others:
+            return NO_LIMIT
+        (kappa,), _ = self._kappa.run("kappa", phi, time)
+        faulty = ~(np.isfinite(kappa) & (kappa >= 0))
+        if fault := self._kappa.first_fault(faulty, kappa, phi, time):
+            raise InputError(f"{fault} It must be finite and 0 or greater.")
+        if self._anisotropy.has_normal:
+            self._judge(phi, time)
+        return NO_LIMIT
+
+    def _judge(self, phi: Floats, time: float) -> None:
+        fields = parallel.ranges(self._space.comm, self._problem.fields_of(phi))
+        ranges = dict(self._problem.ranges_at(fields, time))
+        ranges |= zip(self._functions.symbols, self._functions.ranges(), strict=True)
+        if self._judged is None or any(
+            _has_moved(self._judged[symbol], ranges[symbol]) for symbol in self._anisotropy.others
+        ):
+            self._anisotropy.require_well_posed(ranges)
+            self._judged = ranges
+
+    def _flux(self, excess: Formula) -> list[Formula]:
+        """The density's derivative by the gradient, in a form that holds where that is 0."""
+        kappa = self._kappa
+        record, by_normal = kappa.tape.record, kappa.tape.gradient(kappa.value, kappa.normal)
+        along = record(sympy.Add(*map(sympy.Mul, by_normal, kappa.normal)))
+        return [
+            record(excess * part + record(kappa.length / 2) * (slope - along * direction))
+            for part, slope, direction in zip(kappa.gradient, by_normal, kappa.normal, strict=True)
+        ]
+
+
+def _has_moved(old: Sequence[float], new: Sequence[float]) -> bool:
+    allowed = _WORTH_A_LOOK * ((old[1] - old[0]) or abs(old[0]))
+    return new[0] < old[0] - allowed or new[1] > old[1] + allowed

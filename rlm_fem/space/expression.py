@@ -1,0 +1,102 @@
+"""A user's formula of the fields, compiled for the points of a rule."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from rlm_fem.base import parallel
+from rlm_fem.base.arrays import Floats, Mask
+from rlm_fem.formulas.functions import NORMAL, Formula
+from rlm_fem.formulas.symbols import rate_of
+from rlm_fem.formulas.tape import Tape
+from rlm_fem.kernels.pointwise import Job, Pointwise
+from rlm_fem.physics.problem import Problem
+from rlm_fem.space.cells import InCells
+from rlm_fem.space.coefficients import Coefficients
+from rlm_fem.space.functions import Functions
+from rlm_fem.space.quadrature import Quadrature
+from rlm_fem.space.space import Space
+
+#: Where a field is flat, this gives its normal a direction. Its square does not underflow.
+_NUDGE = sympy.Float(1e-140)
+
+
+class Expression:
+    """Record what is wanted on `tape`, then `compile` it, and then `run` it. All collective.
+
+    `value` is the formula's value on the tape. With `gradient_of`, a row, that field's
+    `gradient`, its `length` and the `normal` are values too.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        problem: Problem,
+        functions: Functions,
+        rule: Quadrature | InCells,
+        formula: Formula,
+        label: str,
+        gradient_of: int | None = None,
+    ) -> None:
+        self._comm, self._problem, self.rule, self.label = space.comm, problem, rule, label
+        self._space, self._gradient_of, symbols = space, gradient_of, problem.model.symbols
+        #: The symbols of the fields and of the rates that the formula holds, by their rows.
+        self.fields = {row: u for row, u in enumerate(symbols) if formula.has(u)}
+        self.rates = {row: r for row, r in enumerate(map(rate_of, symbols)) if formula.has(r)}
+        self.tape, self._coefficients = Tape(), Coefficients(functions, label)
+        self.gradient: Sequence[Formula] = ()
+        if gradient_of is not None:
+            self.gradient = sympy.symbols(f"%p:{space.domain.mesh.geometry.dim}")
+            nudged = [self.tape.record(self.gradient[0] + _NUDGE), *self.gradient[1:]]
+            square = self.tape.record(sympy.Add(*(part**2 for part in nudged)))
+            self.length = self.tape.record(sympy.sqrt(square))
+            inverse = self.tape.record(1 / self.length)
+            self.normal = [self.tape.record(part * inverse) for part in nudged]
+            formula = formula.xreplace(
+                dict(zip(NORMAL, [*self.normal, sympy.S.Zero, sympy.S.Zero], strict=False))
+            )
+        self.value = self.tape.record(self._coefficients.taken_out_of(formula))
+
+    def compile(self, jobs: Mapping[str, Job]) -> None:
+        self.watched, self._jobs = self._coefficients.fill(self.rule), jobs
+        inputs = [*self.gradient, *self.fields.values(), *self.rates.values()]
+        with parallel.failing_together(self._comm):
+            self._kernels = Pointwise(self.tape, inputs, self._coefficients.symbols, jobs)
+
+    def run(
+        self, job: str, phi: Floats, time: float, rates: Mapping[int, Floats] | None = None
+    ) -> tuple[Floats, list[float]]:
+        """A row for each of the job's stores, and this rank's integrals and maxima."""
+        rule, fields = self.rule, self._problem.fields_of(phi) if self.fields else phi
+        parts = [rule.values(fields[row])[None] for row in self.fields]
+        parts += [rule.values((rates or {})[row])[None] for row in self.rates]
+        if self._gradient_of is not None:
+            assert isinstance(rule, InCells)
+            parts.insert(0, rule.gradient_in(phi, self._gradient_of))
+        inputs = parts[0] if len(parts) == 1 else np.concatenate(parts or [np.zeros((1, 1))])
+        out = np.empty((len(self._jobs[job].stores), len(rule.weights)))
+        return out, self._kernels.run(job, inputs, self._coefficients.at(time), rule.weights, out)
+
+    def first_fault(self, faulty: Mask, values: Floats, phi: Floats, time: float) -> str | None:
+        """Words for the least of the faulty values and its place, if any rank has one."""
+        if not parallel.anywhere(self._comm, faulty.any()):
+            return None
+        fields, names = self._problem.fields_of(phi), self._problem.model.members
+        there = {names[row]: self.rule.values(fields[row]) for row in self.fields}
+        points, found = self.rule.points, []
+        if faulty.any():
+            order = np.nan_to_num(values, nan=-np.inf)
+            worst = np.flatnonzero(faulty)[np.argmin(order[faulty])]
+            place = words_for(self._space, points[:, worst])
+            words = f"{self.label} is {values[worst]:.3g} at {place} and t = {round(time, 300):g}"
+            state = " and ".join(f"{name} = {u[worst]:.6g}" for name, u in there.items())
+            found.append((order[worst], f"{words}, where {state}." if state else f"{words}."))
+        return min(entry for entries in self._comm.allgather(found) for entry in entries)[1]
+
+
+def words_for(space: Space, point: Any) -> str:
+    """Without the round-off in its coordinates."""
+    blur = 1e-12 * (space.numbering.upper - space.numbering.lower).max()
+    return f"x = [{', '.join(f'{part if abs(part) > blur else 0:.6g}' for part in point)}]"

@@ -1,0 +1,89 @@
+"""The user's own DOLFINx Functions, as fields on the nodes. All of it is collective."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from rlm_fem.base import compat, parallel
+from rlm_fem.base.arrays import Floats
+from rlm_fem.base.errors import InputError
+from rlm_fem.formulas.functions import Formula
+from rlm_fem.formulas.symbols import GivenFunction
+from rlm_fem.space.follower import NO_LIMIT, Follower, Limit
+from rlm_fem.space.space import Space
+
+
+class Reading(NamedTuple):
+    #: It rises whenever a Function has changed.
+    number: int
+    values: Mapping[Formula, Floats]
+
+
+class Functions(Follower):
+    """They are read before each step, and keep their values through it.
+
+    The state's own time still has the reading before, so that a change counts as work.
+    """
+
+    def __init__(self, space: Space, given: Mapping[Formula, GivenFunction]) -> None:
+        self._space, self._given, self.symbols = space, given, list(given)
+        self._seen: list[Floats] = []
+        self._before = self._now = self._read(0)
+        self._since = -math.inf
+
+    def ranges(self) -> list[list[float]]:
+        rows = np.array(list(self._now.values.values()))
+        return parallel.ranges(self._space.comm, rows) if self.symbols else []
+
+    def at(self, time: float) -> Reading:
+        return self._now if time >= self._since else self._before
+
+    def look_at(self, phi: Floats, time: float) -> Limit:
+        arrays = (given.function.x.array for given in self._given.values())
+        if parallel.anywhere(self._space.comm, not all(map(np.array_equal, arrays, self._seen))):
+            reading = self._read(self._now.number + 1)
+            if time > self._since:
+                self._before, self._since = self._now, time
+            self._now = reading
+        return NO_LIMIT
+
+    def _read(self, number: int) -> Reading:
+        values = {symbol: at_nodes(self._space, given) for symbol, given in self._given.items()}
+        self._seen = [given.function.x.array.copy() for given in self._given.values()]
+        return Reading(number, values)
+
+
+def at_nodes(space: Space, given: GivenFunction) -> Floats:
+    """Interpolated. What is constant in each cell is averaged over the cells around a node."""
+    label, function, component = given
+    if component is None and function.ufl_shape:
+        raise InputError(f"{label} must be a scalar Function, got shape {function.ufl_shape}.")
+    function.x.scatter_forward()
+    is_here = function.function_space.mesh is space.domain.mesh
+    if component is not None:
+        if function.function_space.element.num_sub_elements != function.ufl_shape[0]:
+            raise InputError(
+                f"{label} is a Function whose element has no separate components. Interpolate it "
+                "into a vector Lagrange space."
+            )
+        function = function.sub(component) if is_here else function.sub(component).collapse()
+    numbering = space.numbering
+    if is_here and function.function_space.element.space_dimension == 1:
+        dofs = numbering.cell_dofs()
+        own = function.x.array[compat.cell_dofs(function.function_space)[: len(dofs)]]
+        sums = numbering.sum_from_cells(dofs, np.broadcast_to(own, dofs.shape))
+        values = sums / numbering.sum_from_cells(dofs)
+    elif compat.interpolate(target := space.new_function(label), function):
+        values = numbering.from_dofs(target.x.array)
+    else:
+        raise InputError(
+            f"{label} is a Function on another mesh, which needs DOLFINx 0.9 or later. "
+            "Build it on domain.mesh."
+        )
+    if parallel.anywhere(space.comm, not np.isfinite(values).all()):
+        raise InputError(
+            f"{label} is a Function with NaN or infinity, or on a mesh that misses the domain."
+        )
+    return values
