@@ -111,3 +111,17 @@ GRAIN_AREA_RATE = -2 * math.pi
 # A lens's length over the root of its area, from the balance of the tensions (s12, s13, s23) at its
 # tips: (1, 1, 1) in a, (1, 0.8, 1.4) in b, and (1, 0.6, 0.6) in c.
 LENS_LENGTHS = {"a": 1.5628, "b": 1.2736, "c": 2.2107}
+
+# Surface diffusion: a ripple of wave number k on a flat interface of the standard double well
+# decays at this times epsilon^2 k^4. That is Mullins' law, with the coefficient of each mobility.
+MULLINS = {"(1 - phi^2)^2": 4 / 9, "1 - phi^2": 2 / 3}
+
+# The energy that the example fe_cr releases, by the hour, from an independent five-point code. It
+# is not published. The rows are h = 0.25, and h = 0.25 and 0.125 extrapolated to 0.
+FE_CR_HOURS = [6, 12, 24, 72, 168]
+FE_CR_AT_A_QUARTER = [14535, 22425, 33646, 47240, 55311]
+FE_CR = [14083, 21729, 32372, 45693, 53695]
+
+# PFHub's benchmark 3: the tip and the solid's area in a quadrant, from an independent explicit
+# code at h = 0.8 and 0.4, extrapolated to 0. It is not published.
+PFHUB_3 = {100: (36.43, 811.5), 250: (66.4, 1893)}
