@@ -11,6 +11,7 @@ import dolfinx
 
 from coupled import KAPPA, MOBILITY, three
 from helpers import SCHEMES, WAVE, model, small
+from materials import everything
 from processes import ROOT
 
 UNTIL = 0.2
@@ -90,6 +91,15 @@ CASES = {
     "three fields IEQ": partial(three, "no gradients", dt=0.02, scheme=rlm.IEQ()),
     "three fields fed": lambda: three(tuple(fed().values()), dt=0.02),
     "adaptive quench": partial(quenched, tolerance=1e-3),
+    "materials": lambda: everything(square(periodic="x"), [0.5, "y * (1 - y) * t"], dt=0.02),
+    "materials consistent": lambda: everything(
+        square(3, cell_type="triangle"), dt=0.05, degree=2, scheme=rlm.RLMQ("cn")
+    ),
+    "materials one cell": lambda: everything(rlm.box(1, 1), ["x * (1 - x)"], dt=0.05, degree=2),
+    "materials adaptive": lambda: everything(rlm.box((1, 1, 1), 3), tolerance=1e-2),
+    "materials stream": lambda: on(
+        square(), conditions={"velocity": [0.3, 0], "fixed_phi": {"left": 0.5}}
+    ),
 }
 #: What `resume` must be given again.
 CODE = {"three fields fed": {"fields": fed()}}

@@ -82,3 +82,24 @@ sim = helpers.rlm.Simulation(mesh, helpers.model(), initial="x", dt=1 / cells, s
 assert len(helpers.run(sim, 1).time) == len(sim.phi.x.array) == cells + 1
 """
     processes.python(2, "-c", program)
+
+
+def test_a_fault_of_a_material_on_one_rank_raises_alike_on_all():
+    program = """
+import helpers, pytest
+from mpi4py import MPI
+from test_functions import function
+rlm, domain = helpers.rlm, helpers.rlm.box(1, 99)
+hole = function(domain, lambda x: 1 - 2.0 * (x[0] > 0.999))
+for field, velocity, words in [
+    (rlm.Conserved(kappa=1, mobility="h"), None, "is -1 at x = .1, 0, 0."),
+    (rlm.Conserved(kappa="h"), None, "is -1 at x = .1, 0, 0."),
+    (rlm.Diffusing(1, source="u * sqrt(h)"), None, "is nan at x = .1, 0, 0."),
+    (rlm.Diffusing(1), "h * x", "enters through 'right'"),
+]:
+    model = rlm.Model({"u": field}, 0, define={"h": hole}, velocity=velocity)
+    with pytest.raises(rlm.InputError, match=words) as caught:
+        rlm.Simulation(domain, model, initial="x")
+    assert len(set(MPI.COMM_WORLD.allgather(str(caught.value)))) == 1
+"""
+    processes.python(2, "-c", program)
