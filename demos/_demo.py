@@ -145,6 +145,17 @@ def distance(first: rlm.Simulation, second: rlm.Simulation) -> float:
     return integral(difference**2) ** 0.5
 
 
+def crossing(phi: Any) -> float:
+    """The largest x on the x axis at which a tanh profile falls through 0."""
+    x = phi.function_space.tabulate_dof_coordinates()
+    own = np.column_stack([x[:, 0], phi.x.array])[np.abs(x[:, 1:]).max(axis=1) < 1e-9]
+    nodes = np.concatenate(WORLD.allgather(own))
+    nodes = nodes[np.unique(nodes[:, 0].round(9), return_index=True)[1]]
+    last = np.flatnonzero(nodes[:, 1] > 0).max(initial=0)
+    places, values = nodes[last : last + 2][::-1].T
+    return float(np.interp(0, np.arctanh(values.clip(-0.999, 0.999)), places))
+
+
 def say(text: str = "") -> None:
     if WORLD.rank == 0:
         print(text, flush=True)

@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 
+from rlm_fem.base import compat
 from rlm_fem.output import results
 
 import processes
@@ -138,6 +139,32 @@ def test_a_coarse_lens(demo, capsys):
 def test_the_lenses_have_their_lengths(demo, capsys, case):
     demo("liquid_lens", case)
     assert length_of_the_lens(capsys) == pytest.approx(LENS_LENGTHS[case], rel=0.03)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "name, flags, words, pinned",
+    [
+        ("fe_cr", "--cells 50 --until 21600", "Released", 10849),
+        ("pfhub_3", "--cells 12 --until 5", "the tip is at", 13.00),
+        ("dendrite_3d", "--cells 4 --until 1", "the tips are at", 9.64),
+        ("dewetting", "--cells 40 --until 200", "from x = 22 to", 19.57),
+    ],
+)
+def test_materials(demo, capsys, name, flags, words, pinned):
+    demo(name, flags)
+    printed = re.search(rf"{words} ([\d.]+\d)", capsys.readouterr().out)[1]
+    assert float(printed) == pytest.approx(pinned, rel=2e-3)
+
+
+@pytest.mark.long
+@pytest.mark.skipif(compat.VERSION < (0, 9), reason="the demo's own DOLFINx calls are newer")
+def test_a_droplet_in_shear_stretches_also_across_a_restart(demo, capsys):
+    demo("droplet_in_shear", "--until 2.8")
+    history = demo("droplet_in_shear", "--resume --until 3")
+    deformation = float(re.search(r"^3 +([\d.]+)", capsys.readouterr().out, re.MULTILINE)[1])
+    assert deformation == pytest.approx(0.0965, abs=2e-4)
+    assert np.ptp(history["mass"]) < 1e-11
 
 
 @pytest.mark.long
