@@ -25,6 +25,10 @@ _ARGUMENTS = (
 _PRELUDE = f"""
 #include <math.h>
 #define INLINE static inline __attribute__((always_inline)) double
+#if defined(__x86_64__) && !defined(__clang__) && __GLIBC__ * 100 + __GLIBC_MINOR__ >= 222
+/* glibc has these for whole vectors, but declares them only under -ffast-math. */
+__attribute__((simd("notinbranch"))) double log(double), exp(double), pow(double, double);
+#endif
 enum {{ BLOCK = {_BLOCK} }};
 INLINE Abs(double x) {{ return fabs(x); }}
 INLINE Magnitude(double x) {{ return fabs(x); }}

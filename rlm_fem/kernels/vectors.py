@@ -16,7 +16,7 @@ Coefficient = float | Floats
 Terms = Sequence[tuple[Coefficient, Floats]]
 
 _TERMS_A_PASS = 6
-_SMALLEST_REUSED = 10_000
+_SMALLEST_REUSED = 16_000
 _CACHE_LINE, _PAGE = 64, 4096
 
 

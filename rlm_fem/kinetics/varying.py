@@ -150,9 +150,13 @@ class _Conducting(Varying):
         return WeightedLaplacian(in_cells(self._space), self._varying.at_nodes)
 
     def _weigh(self, values: Floats) -> None:
-        self._laplacian.weigh(values)
+        # The values at the start of a step are seldom used, so the matrix waits.
+        self._waiting: Floats | None = values
 
     def _moved_by(self, mu: Floats) -> Floats:
+        if self._waiting is not None:
+            self._laplacian.weigh(self._waiting)
+            self._waiting = None
         return self._laplacian(mu)
 
 
