@@ -49,13 +49,13 @@ class System:
         self.is_adaptive = tolerance is not None
         self.space, self.problem, self.model = space, problem, problem.model
         self._vectors = Vectors(len(problem.modes), space.size)
-        self.combine, self.load_of = self._vectors.combine, space.load_of
+        self.combine = self._vectors.combine
+        self._loads: list[tuple[Floats, Floats]] = []
         self.energy = Energy(space, problem, functions, self._vectors)
         self.pool = Pool(space, problem.modes, solver, petsc_options, fixed_step=tolerance is None)
         self.kinetics = [
             kinetics_of(space, problem, functions, mode, self.pool) for mode in problem.modes
         ]
-        self.has_varying_mobility = any(mode.varying_mobility for mode in problem.modes)
         self._rates = Rates(problem, space.size)
         sources = coupling_sources(space, problem, functions, self.kinetics, self._rates)
         #: Whether fields are moved by more than the energy and what x and t settle.
@@ -121,6 +121,15 @@ class System:
             return by_family[0]
         return np.repeat(by_family, [len(family.members) for family in self.model.families])
 
+    def load_of(self, phi: Floats) -> Floats:
+        """The last two are kept, as a step asks for those of its changes many times."""
+        if self.space.lumped:
+            return phi
+        load = next((load for seen, load in self._loads if seen is phi), None)
+        if load is None:
+            self._loads = [*self._loads[-1:], (phi, load := self.space.load_of(phi))]
+        return load
+
     def pair(self, load: Floats, phi: Floats) -> float:
         """This rank's share of the load's value on the state."""
         return self._vectors.dot(self.space.pairing, ((1.0, load),), phi)
@@ -140,7 +149,8 @@ class System:
             rows = range(len(self.kinetics))
             shares = [self._vectors.dot(space.pairing, of_row(terms, row)) for row in rows]
         else:
-            shares = list(map(self.square, self.problem.fields_of(self.combine(*terms))))
+            fields = self.problem.fields_of(self.combine(*terms))
+            shares = [space.pair(space.load_of(field), field) for field in fields]
         return [math.sqrt(abs(square) / space.volume) for square in self.total(*shares)]
 
     def largest(self, phi: Floats) -> list[float]:

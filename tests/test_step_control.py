@@ -240,3 +240,15 @@ def test_a_callback_can_stop_the_run_and_the_run_can_go_on():
     assert sim.time == pytest.approx(0.1)
     whole = run(small(dt=0.01), 1)
     assert np.array_equal(run(sim, 1).energy, whole.energy)
+
+
+@pytest.mark.parametrize("height, allowed", [(1, 0.03), (0.2, 0.12)])
+def test_the_stabiliser_does_not_drag_a_slow_ripple(height, allowed):
+    """It decays at kappa k^2. By extrapolation alone, the rates are 20% and 175% too high."""
+    flow, domain = rlm.AllenCahn(rlm.DoubleWell(), epsilon=1), rlm.box((40, 30), (60, 45))
+    sim = rlm.Simulation(domain, flow, initial=f"tanh((y - 15 - {height}*cos(pi*x/40)) / sqrt(2))")
+    wave, sizes = np.cos(np.pi * sim.phi.function_space.tabulate_dof_coordinates()[:, 0] / 40), []
+    for until in (100, 200):
+        run(sim, until)
+        sizes.append(wave @ sim.phi.x.array)
+    assert np.log(sizes[0] / sizes[1]) / 100 == pytest.approx((np.pi / 40) ** 2, rel=allowed)

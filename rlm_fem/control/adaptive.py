@@ -165,9 +165,8 @@ class AdaptiveSteps:
             return _AIM, order
         distance = [(1.0, new.change), *((-weight, change) for weight, change in extrapolated)]
         error = self._in_tolerances(system, new, *distance)
-        if system.has_varying_mobility:
-            share = inertia.share_of_the_change(system, scheme.stencils, old, new)
-            error = max(error, share and self._in_tolerances(system, new, (share, new.change)))
+        if share := inertia.share_of_the_change(system, scheme.stencils, old, new):
+            error = max(error, self._in_tolerances(system, new, (share, new.change)))
         return error, order
 
     def _swings_about_rest(self, system: System, state: State) -> bool:

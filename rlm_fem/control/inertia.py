@@ -1,4 +1,4 @@
-"""The error that the stabiliser makes in a slow motion, such as surface diffusion.
+"""The error that the stabiliser makes in a slow motion, such as a ripple's decay.
 
 It acts like inertia. The path that it leads to is smooth, so no extrapolation shows the error.
 """
