@@ -74,7 +74,7 @@ def worst_share_of_the_bound(case):
             return 0
         accuracies.append(Accuracy(1e-7, 1e-7))
     load, drift = np.random.default_rng(space.comm.rank).normal(size=(2, space.size))
-    for tau in (1e-5, 1e-3, 0.1, 10):
+    for tau in (1e-5, 1e-4, 1e-3, 0.1, 10):
         problem = Operator(tau, 0.01, 1.5, tau), load, drift
         exact = solvers.assembled.solve(*problem, Accuracy(1e-12, 1e-12))
         for accuracy in accuracies:

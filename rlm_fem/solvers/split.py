@@ -68,24 +68,32 @@ class Split:
 
     def _weights(self, operator: Operator, accuracy: Accuracy) -> list[float]:
         """One for each round: the inverse zeros of Chebyshev's polynomial. None if too many."""
-        low, high = self._spectrum(operator)
+        low, high, height = self._spectrum(operator)
         low, high = low * (1 - 2 * _INNER.error), high * (1 + 2 * _INNER.error)
         middle, radius = (high + low) / 2, (high - low) / 2
-        rate = math.acosh(middle / radius)
+        # The polynomial's zeros lie between the foci of the ellipse around the spectrum.
+        height = min(height, radius)
+        focus = math.sqrt(radius**2 - height**2)
+        rate = math.log((middle + math.sqrt(middle**2 - focus**2)) / (radius + height))
         if rate * _MOST_ROUNDS < (needed := math.acosh(2 / accuracy.error)):
             return []
         count = math.ceil(needed / rate)
-        return [1 / (middle + radius * math.cos(math.pi * (k + 0.5) / count)) for k in range(count)]
+        return [1 / (middle + focus * math.cos(math.pi * (k + 0.5) / count)) for k in range(count)]
 
-    def _spectrum(self, operator: Operator) -> tuple[float, float]:
-        """Of the operator over the split one. A boundary's part is that of a straight one."""
+    def _spectrum(self, operator: Operator) -> tuple[float, float, float]:
+        """Of the operator over the split one: its ends, and how far it leaves the real axis.
+
+        What a boundary does to it is fitted to the eigenvalues on a half plane.
+        """
         equations, (a, b) = self._equations, operator.split()
         low = (2 * math.sqrt(a * b) + operator.tau * operator.shift) / (a**0.5 + b**0.5) ** 2
         if equations.fixed_phi.active:
             low = min(low, 0.9 / (1 + math.sqrt(b / a)))
         if equations.has_fixed_values:
             low = min(low, 0.85 * a * self._at_the_boundary / (1 + a * self._at_the_boundary))
-        return low, 1 + equations.fixed_mu.active / (1 + a / b)
+        is_complex = equations.fixed_phi.active and not equations.space.lumped
+        height = 0.28 / (1 + a * self._at_the_boundary / 4) if is_complex else 0.0
+        return low, 1 + equations.fixed_mu.active / (1 + a / b), height
 
     @cached_property
     def _at_the_boundary(self) -> float:
