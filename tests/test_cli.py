@@ -121,6 +121,7 @@ def test_the_examples_run(tmp_path, capsys, name):
 
 
 @pytest.mark.mpirun
+@pytest.mark.long
 def test_the_commands_under_mpirun(tmp_path, expected):
     def command(*arguments):
         return processes.python(2, "-m", "rlm_fem", *arguments, cwd=tmp_path, check=False)

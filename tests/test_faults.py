@@ -111,6 +111,7 @@ def test_a_foreign_launcher_is_named_before_anything_is_written(tmp_path, variab
 
 
 @SERIAL_AND_PARALLEL
+@pytest.mark.long
 def test_a_half_written_cache_is_mended(tmp_path, ranks):
     def energy():
         program = "import helpers; print(helpers.run(helpers.small(), 1).energy[-1])"
