@@ -1,22 +1,23 @@
 """Contests of whole adaptive runs, with PFHub 1's parameters. Each yields rows of a table."""
 
-import functools
-import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from time import perf_counter
 from typing import Any
 
 import meshes
 from contests import Row, faster, time_of
 from measure import launch
 
+_MOST_ROUNDS, _SECONDS_A_ROW = 4, 30
 SQUARE = {"size": (200, 200), "cells": 200}
 CUBE = {"size": (48, 48, 48), "cells": 44}
 #: For each run: its mesh, end and options; the spectral peer's arguments; the ratio to reach.
 RUNS: dict[str, tuple[Any, float, dict[str, Any], tuple[Any, ...], float]] = {
-    "box 200², to t = 1000": (SQUARE, 1000, {"repeats": 3}, (2, 200, 200), 1),
+    "box 200², to t = 1000": (SQUARE, 1000, {}, (2, 200, 200), 1),
     "box 200², to 1e5": (SQUARE, 1e5, {}, (2, 200, 200), 1),
     "box 512², to 1e4": ({"size": (512, 512), "cells": 512}, 1e4, {}, (2, 512, 512), 1),
-    "box 44³, to 100": (CUBE, 100, {"repeats": 2}, (3, 48, 44), 1),
+    "box 44³, to 100": (CUBE, 100, {}, (3, 48, 44), 1),
     "box 100² of degree 2, to 1000": (
         SQUARE | {"cells": 100},
         1000,
@@ -32,9 +33,14 @@ RUNS: dict[str, tuple[Any, float, dict[str, Any], tuple[Any, ...], float]] = {
 
 def against_spectral() -> Iterator[Row]:
     for work, (mesh, until, options, grid, target) in RUNS.items():
-        peer = _spectral(*grid, until, "degree" in options)
-        yield _slower(work, _ours(mesh, until, **options), "cosine transforms", peer, target)
-    quadratic, linear = _ours("coarse triangles", 100, degree=2), _ours("triangles", 100)
+        peer = partial(
+            launch, "peer_adaptive_spectral.py", "whole_run", *grid, until, bool(options)
+        )
+        ours, theirs = _in_turns(partial(_ours, mesh, until, **options), peer)
+        yield _slower(work, ours, "cosine transforms", theirs, target)
+    quadratic, linear = _in_turns(
+        partial(_ours, "coarse triangles", 100, degree=2), partial(_ours, "triangles", 100)
+    )
     yield _slower("triangles of degree 2, to 100", quadratic, "degree 1", linear, 3)
 
 
@@ -102,23 +108,19 @@ def against_newton() -> Iterator[Row]:
 
 def _ours(mesh: Any, until: float, ranks: int = 1, **options: Any) -> Any:
     mesh = meshes.path_of(mesh) if isinstance(mesh, str) else mesh
-    run = _measured(json.dumps([mesh, until, options]), ranks)
+    run = launch("ours_whole.py", "whole_run", mesh, until, options, ranks=ranks)
     keeps_mass = "Allen-Cahn" not in options.get("model", "")
     if run["rise"] > 1e-13 or (keeps_mass and run["mass"] > 1e-12):
         raise RuntimeError(f"A run on {mesh} lost mass, or its energy rose: {run}")
     return run
 
 
-@functools.cache
-def _measured(arguments: str, ranks: int) -> Any:
-    return launch("ours_whole.py", "whole_run", *json.loads(arguments), ranks=ranks)
-
-
-@functools.cache
-def _spectral(dimension: int, side: float, cells: int, until: float, exact: bool) -> Any:
-    arguments = "peer_adaptive_spectral.py", "whole_run", dimension, side, cells, until, exact
-    runs = (launch(*arguments) for _ in range(3 if until <= 1000 else 1))
-    return min(runs, key=lambda run: run["seconds"])
+def _in_turns(*contestants: Callable[[], Any]) -> list[Any]:
+    """The fastest run of each. Taking turns lets both see the same load on the machine."""
+    began, rounds = perf_counter(), []
+    while len(rounds) < _MOST_ROUNDS and perf_counter() - began < _SECONDS_A_ROW:
+        rounds.append([contestant() for contestant in contestants])
+    return [min(runs, key=lambda run: run["seconds"]) for runs in zip(*rounds, strict=True)]
 
 
 def _slower(work: str, ours: Any, name: str, peer: Any, target: float) -> Row:
