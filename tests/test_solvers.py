@@ -54,6 +54,16 @@ def test_every_cell_type_damps_a_wave_at_the_exact_rate(size, cell_type, mass):
     assert history.energy[-1] / history.energy[0] == pytest.approx(decay, rel=0.02)
 
 
+def test_mumps_has_room_for_a_long_step_with_fixed_values():
+    domain, flow = rlm.box((1, 1), 60), model(fixed_phi={"left": 0.5})
+    fields = []
+    for solver in ("direct", "multigrid"):
+        sim = rlm.Simulation(domain, flow, initial=WAVE, dt=1e4, solver=solver)
+        sim.step()
+        fields.append(values(sim))
+    assert np.ptp(fields, axis=0).max() < 1e-7
+
+
 @pytest.mark.parametrize("method", ["cn", "bdf2"])
 def test_direct_factors_once_whatever_the_save_times(method):
     sim = small(dt=0.01, solver="direct", scheme=rlm.RLMPC(method))

@@ -7,6 +7,7 @@ from petsc4py import PETSc
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
+from rlm_fem.base.foreign import Matrix
 from rlm_fem.solvers.equations import Accuracy, MixedBlocks, OneBlock, Operator
 from rlm_fem.solvers.krylov import Krylov
 from rlm_fem.solvers.recent import Recent, Shelf
@@ -42,22 +43,34 @@ class Assembled:
             # Keyed by the factorisation too, which may have been dropped and built anew.
             solver = self._passing.get((operator, usual), lambda: self._borrowing(operator, usual))
         right_side = self._equations.right_side(operator, load, drift)
+        if self._swaps_rows(operator):
+            right_side = right_side.reshape(-1, 2)[:, ::-1].ravel()
         return self._equations.change_in(solver.solve(right_side, accuracy.residual))
 
     def _set_up(self, operator: Operator) -> Krylov:
         return self.factorisations.get(
             operator[:3],
-            lambda: Krylov(self._equations.matrix(operator), self._defaults(), self._overrides),
+            lambda: Krylov(self._matrix(operator), self._defaults(), self._overrides),
         )
 
     def _borrowing(self, operator: Operator, usual: Krylov) -> Krylov:
         """A step of a size that will not recur iterates on the usual step's factorisation."""
         # No reference to self: a cycle through PETSc would never be collected.
         return Krylov(
-            self._equations.matrix(operator),
+            self._matrix(operator),
             {"ksp_type": "fgmres", "ksp_gmres_restart": 100},
             preconditioner=lambda residual: usual.solve(residual, 1e-10),
         )
+
+    def _matrix(self, operator: Operator) -> Matrix:
+        if isinstance(self._equations, MixedBlocks):
+            return self._equations.matrix(operator, self._swaps_rows(operator))
+        return self._equations.matrix(operator)
+
+    def _swaps_rows(self, operator: Operator) -> bool:
+        """MUMPS puts off each pivot that is small, until it runs out of room."""
+        equations, pivots = self._equations, self.needs_package and not self._overrides
+        return pivots and isinstance(equations, MixedBlocks) and equations.is_stiff(operator.usual)
 
     def _defaults(self) -> dict[str, Any]:
         equations, overrides = self._equations, self._overrides

@@ -163,7 +163,12 @@ class MixedBlocks:
     def change_in(self, solution: Floats) -> Floats:
         return np.where(self.fixed_phi.mask, 0.0, solution[::2])
 
-    def matrix(self, operator: Operator) -> Matrix:
+    def is_stiff(self, operator: Operator) -> bool:
+        """Whether K outweighs M in most rows."""
+        return math.sqrt(math.prod(operator.split())) * self._typical_eigenvalue > 1
+
+    def matrix(self, operator: Operator, swapped: bool = False) -> Matrix:
+        """If `swapped`, each node's two rows change places, which puts K on the diagonal."""
         from scipy.sparse import kron
 
         space = self.space
@@ -174,6 +179,7 @@ class MixedBlocks:
         rows = matrices.scale_rows(rows, ~self._replaced) + matrices.scale_rows(
             held, self._replaced
         )
+        rows = rows.tocsr()[np.arange(2 * space.size) ^ 1] if swapped else rows
         return matrices.from_own_rows(rows, space.comm)
 
     def apply(self, operator: Operator, x: Floats) -> Floats:
@@ -184,6 +190,11 @@ class MixedBlocks:
         loads = of_mass @ [space.load_of(part) for part in parts]
         loads += of_stiffness @ [space.laplacian.times(part) for part in parts]
         return np.where(self._replaced, parts[::-1].T.ravel(), space.right_side(loads).T.ravel())
+
+    @cached_property
+    def _typical_eigenvalue(self) -> float:
+        space = self.space
+        return float(space.stiffness.getDiagonal().sum() / space.numbering.total)
 
     @cached_property
     def _potential(self) -> Potential:
