@@ -11,7 +11,7 @@ from PIL import Image
 
 import rlm_fem as rlm
 from rlm_fem.base.compat import HAS_PRISMS
-from rlm_fem.output import results
+from rlm_fem.output import folder, results
 
 import processes
 from helpers import frame_times, model, run, small, sorted_frame
@@ -128,7 +128,23 @@ def test_earlier_results_are_kept_unless_told(tmp_path):
         run(sim, 0.4)
 
 
-def test_two_runs_cannot_write_one_folder(tmp_path):
+def test_a_run_waits_for_a_dying_one_to_let_go_of_the_folder(tmp_path, monkeypatch):
+    dying, pauses = folder.Claim(tmp_path), []
+
+    def sleep(seconds):
+        pauses.append(seconds)
+        if sum(pauses) > 1:
+            dying.release()
+
+    monkeypatch.setattr(folder.time, "sleep", sleep)
+    run(small(dt=0.1), 0.1, output=tmp_path)
+    assert frame_times(tmp_path) == [0, 0.1]
+    assert sum(pauses) > 1
+
+
+def test_two_runs_cannot_write_one_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(folder.time, "sleep", lambda _: None)
+
     def intrude(_):
         with pytest.raises(rlm.InputError, match="Another run is writing"):
             run(small(), 1, output=tmp_path, overwrite=True)

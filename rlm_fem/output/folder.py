@@ -1,9 +1,11 @@
 """Claims an output folder, so that no run harms another's results. Nothing here is collective."""
 
+import contextlib
 import itertools
 import json
 import os
 import platform
+import time
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,8 @@ FORMAT = 2
 CHECKPOINTS = "checkpoints/step-*.h5"
 _RESULTS = ("fields.xdmf", "history.csv", "fields/frame-*.h5", "fields/mesh-*.h5", CHECKPOINTS)
 _DERIVED = ("run.json", "summary.png", "snapshots.png", "history.png", "animation.gif")
+#: mpirun may return while the ranks that it has killed still hold their files.
+_PAUSES = (0, 0.01, 0.05, 0.2, 0.5, 1, 1, 1)
 
 
 class Claim:
@@ -31,13 +35,15 @@ class Claim:
         self._path = path
         path.mkdir(parents=True, exist_ok=True)
         self._lock = (path / ".lock").open("a")
-        try:
-            cache.lock(self._lock.fileno(), wait=False)
-        except BlockingIOError:
-            self.release()
-            raise InputError(
-                f"Another run is writing to {path}. Wait for it, or choose another output folder."
-            ) from None
+        for pause in _PAUSES:
+            time.sleep(pause)
+            with contextlib.suppress(BlockingIOError):
+                cache.lock(self._lock.fileno(), wait=False)
+                return
+        self.release()
+        raise InputError(
+            f"Another run is writing to {path}. Wait for it, or choose another output folder."
+        )
 
     def release(self) -> None:
         self._lock.close()
