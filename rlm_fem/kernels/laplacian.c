@@ -13,7 +13,8 @@
 #include <xmmintrin.h>
 #endif
 
-enum { LANES = 8 };
+/* A large matrix comes from memory, and the processor does not ask for it early enough. */
+enum { LANES = 8, READ_AHEAD = 128 };
 
 /* Its offsets count from its first row. In a banded one, all rows share theirs. */
 typedef struct {
@@ -133,6 +134,8 @@ INLINE void slice(const Laplacian *L, Product p, long first, const int lanes)
         }
     else
         for (int k = 0; k < s->width; k++, j += LANES) {
+            __builtin_prefetch(j + READ_AHEAD);
+            __builtin_prefetch(values + k * LANES + READ_AHEAD);
             /* Spelt out, since compilers would use gather instructions, which are slower. */
             other = (Lanes){x[j[0]], x[j[1]], x[j[2]], x[j[3]], x[j[4]], x[j[5]], x[j[6]], x[j[7]]};
             memcpy(&value, values + k * LANES, sizeof value);
