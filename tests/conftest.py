@@ -1,3 +1,8 @@
+import os
+
+# The workers have a core each.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 # MPI and h5py must be loaded in rlm_fem's order before any test imports DOLFINx.
 import rlm_fem  # noqa: F401
 

@@ -182,3 +182,25 @@ def test_missing_python_headers_are_named(empty_cache, monkeypatch):
 @pytest.mark.skipif(not shutil.which("clang"), reason="needs clang")
 def test_the_kernels_need_no_openmp_5(tmp_path, energy):
     assert energy_of(start_job(tmp_path, CC="clang -fopenmp-version=45")) == energy
+
+
+def test_steps_have_one_blas_thread_and_callbacks_keep_theirs():
+    program = """if 1:
+        import os
+        del os.environ["OMP_NUM_THREADS"]
+        import rlm_fem as rlm, scipy.linalg, threadpoolctl
+
+        def most(*_):
+            seen.append(max(blas["num_threads"] for blas in threadpoolctl.threadpool_info()
+                            if blas["user_api"] == "blas"))
+            return 0
+
+        seen = []
+        model = rlm.AllenCahn(rlm.DoubleWell(), epsilon=1, source=most)
+        sim = rlm.Simulation(rlm.box(1, 3000), model, initial="x", dt=1e-3)
+        most()
+        before, seen = seen[-1], []
+        sim.run(1e-3, callback=most, progress=False)
+        print(seen[0] == 1, seen[-1] == before)
+    """
+    assert processes.python(1, "-c", program).stdout == "True True\n"

@@ -13,6 +13,7 @@ import warnings
 from types import TracebackType
 from typing import Any
 
+from rlm_fem.base import threads
 from rlm_fem.base.errors import InputError, StepError
 
 _HOW_TO_GET_DOLFINX = """rlm-fem needs DOLFINx, which this Python cannot find. Use one of:
@@ -39,7 +40,7 @@ def start() -> None:
     with contextlib.suppress(ValueError):
         signal.signal(signal.SIGPIPE, signal.SIG_IGN)
     if mpi.COMM_WORLD.size > 1:
-        _limit_threads()
+        threads.one_for_good()
         _end_the_job_on_exceptions(mpi)
     _load_dolfinx()
 
@@ -116,15 +117,6 @@ def _require_real_doubles() -> None:
             f"rlm-fem needs a PETSc of real doubles, and this one has {np.dtype(PETSc.ScalarType)}."
             " Point PETSC_DIR at a real build."
         )
-
-
-def _limit_threads() -> None:
-    """One BLAS thread a rank, unless the user has set a number."""
-    if not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"} & os.environ.keys():
-        import threadpoolctl
-
-        os.environ["OMP_NUM_THREADS"] = "1"
-        threadpoolctl.threadpool_limits(1)
 
 
 def _end_the_job_on_exceptions(mpi: Any) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from rlm_fem.base import checks, parallel
+from rlm_fem.base import checks, parallel, threads
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
 from rlm_fem.control.adaptive import AdaptiveSteps
@@ -87,10 +87,11 @@ class Engine:
 
     def advance(self, target: float = math.inf) -> None:
         """One step. Collective. If it fails, the state stays as it was."""
-        scheme = self.settings.scheme
-        if self.system.followers:
-            self.system.look_at(self.state.phi, just_after(self.state.time))
-        self.state = self.control.advance(self.system, scheme, self.watch, self.state, target)
+        system, scheme = self.system, self.settings.scheme
+        with threads.one_meanwhile(system.space.size):
+            if system.followers:
+                system.look_at(self.state.phi, just_after(self.state.time))
+            self.state = self.control.advance(system, scheme, self.watch, self.state, target)
         self.log.add(self.state)
 
     def fields(self) -> dict[str, Floats]:
