@@ -88,13 +88,18 @@ class Costs:
 
     def factor_in_panels(self, uses: int) -> tuple[float, float]:
         """The same for a second-order matrix. Each rank also solves for all the seams."""
-        entries, operations = self.factor_size()
-        seams = 0.4 * (1 - self._ranks**-0.5) ** 2
-        share = 1 / self._ranks + seams
-        if entries * share > _MOST_ENTRIES_IN_SUPERLU:
+        (entries, operations), share = self.factor_size(), self._share_of_a_factor
+        if not self.fits_in_panels(1):
             return math.inf, math.inf
         solve = 0.5 * entries * share + self.passes(3) + 4 * self._latency
         return solve, ((0.3 * operations + 100 * entries) * share + 3e6) / uses
+
+    def fits_in_panels(self, width: int) -> bool:
+        return self.factor_size(width).entries * self._share_of_a_factor <= _MOST_ENTRIES_IN_SUPERLU
+
+    @property
+    def _share_of_a_factor(self) -> float:
+        return 1 / self._ranks + 0.4 * (1 - self._ranks**-0.5) ** 2
 
     @functools.cached_property
     def _flatness(self) -> float:

@@ -15,7 +15,7 @@ from rlm_fem.solvers.recent import Recent, Shelf
 #: Below this condition number, Jacobi's cheap iterations beat multigrid's few.
 _JACOBI_UP_TO = 2000
 _INNER_ACCURACY = 1e-2
-_MULTIGRID = {
+MULTIGRID = {
     "pc_type": "gamg",
     "pc_gamg_threshold": 0.0,
     "mg_levels_ksp_max_it": 1,
@@ -88,7 +88,7 @@ def _second_order(
     """For a multiple of M + length K."""
     mild = length * equations.space.top_eigenvalue < _JACOBI_UP_TO
     options: dict[str, Any] = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned"}
-    options |= {"pc_type": "jacobi"} if mild else _MULTIGRID
+    options |= {"pc_type": "jacobi"} if mild else MULTIGRID
     return Krylov(equations.matrix(operator), options, overrides)
 
 

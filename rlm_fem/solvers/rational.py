@@ -111,7 +111,7 @@ class Rational:
             matrix = self._second_order.matrix(Operator(a, 1.0, 0.0, a))
             rows = matrices.own_rows(matrix)
             matrix.destroy()
-            return Substructures(self._space, rows, rounded)
+            return Substructures(self._space.comm, rows, rounded)
 
         return self.factorisations.get((a, rounded), build)
 

@@ -12,20 +12,19 @@ from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.foreign import Rows
 from rlm_fem.kernels.factor import Factor
-from rlm_fem.space.space import Space
 
 
 class Substructures:
     """Collective. `rows` are this rank's. If `rounded`, single precision will do."""
 
-    def __init__(self, space: Space, rows: Rows, rounded: bool) -> None:
+    def __init__(self, comm: parallel.Comm, rows: Rows, rounded: bool) -> None:
         from scipy import sparse
 
-        self._comm = comm = space.comm
+        self._comm = comm
         if comm.size == 1:
             self._own = Factor(rows, rounded=rounded)
             return
-        first = space.numbering.first
+        first = sum(comm.allgather(rows.shape[0])[: comm.rank])
         on_seam = np.diff(rows[:, :first].indptr) > 0
         (self._inner,), (self._on_seam,) = np.nonzero(~on_seam), np.nonzero(on_seam)
         parts = comm.allgather(first + self._on_seam)

@@ -1,0 +1,152 @@
+"""Finds the field at which a medium is in equilibrium. All of it is collective."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from petsc4py import PETSc
+
+from rlm_fem.base import parallel
+from rlm_fem.base.arrays import Floats, Mask
+from rlm_fem.base.foreign import Matrix
+from rlm_fem.solvers.assembled import parallel_package
+from rlm_fem.solvers.choice import Preferences
+from rlm_fem.solvers.costs import Costs
+from rlm_fem.solvers.free_motions import FreeMotions
+from rlm_fem.solvers.krylov import Krylov, shell_matrix
+from rlm_fem.solvers.multigrid import MULTIGRID
+from rlm_fem.solvers.recent import Recent
+from rlm_fem.solvers.substructures import Substructures
+from rlm_fem.space import matrices
+from rlm_fem.space.blocks import in_blocks
+from rlm_fem.space.media import Medium
+from rlm_fem.space.space import Space
+
+#: By how much one solve can shrink the imbalance, and one in single precision.
+FULL, _ROUNDED = 1e-11, 1e-4
+#: Of the forces between nodes. A smaller imbalance is round-off.
+_ROUND_OFF = 1e-14
+#: Once moduli that have moved have cost this many more iterations, the matrix is assembled anew.
+_WORTH_A_SET_UP = 200
+_CONJUGATE_GRADIENTS = {"ksp_type": "cg", "ksp_norm_type": "natural"}
+
+
+class Balance(NamedTuple):
+    field: Floats
+    #: This rank's shares: of the energy less the forces' work, of its parts' size, of its error.
+    value: float
+    size: float
+    doubt: float
+
+
+class Equilibrium:
+    """`fixed` has a row for each node. The medium must have taken its moduli."""
+
+    def __init__(self, space: Space, medium: Medium, fixed: Mask, wanted: Preferences) -> None:
+        self._space, self._medium, self._components = space, medium, fixed.shape[1]
+        self._rows: Any = medium.rows()
+        self._diagonal = self._rows.diagonal(self._components * space.numbering.first)
+        self.motions = FreeMotions(space, medium.times, self._diagonal, fixed)
+        self._free = 1.0 * ~(fixed.ravel() | self.motions.pins())
+        # PETSc's thresholds and single precision want entries near 1.
+        self._unit = parallel.total(space.comm, [self._diagonal.sum()])[0] / space.numbering.total
+        self._in_petsc = wanted.kind == "direct" and bool(parallel_package())
+        self._in_panels = (
+            wanted.kind == "auto"
+            and space.dimension < 3
+            and Costs(space).fits_in_panels(self._components)
+        )
+        self._is_rounded = self._in_panels and (medium.varies or bool(wanted.tolerance))
+        self._set_ups: Recent[Krylov | Substructures] = Recent(wanted.shelf, 1)
+        self._generation, self._fastest, self._wasted = 0, math.inf, 0.0
+        #: Those of the last iterative solve, and how many solves there were in all.
+        self.iterations = self.solves = 0
+
+    def settle(self, w: Floats, forces: Floats | None, reduction: float) -> Balance:
+        """Shrinks the imbalance of w, which holds the fixed values, by that factor."""
+        while True:
+            left, value, size = self._medium.imbalance(w)
+            if forces is not None:
+                left, value = left + forces, value - float(forces @ w)
+            left *= self._free
+            pulls = self._diagonal * w
+            sums = [float(vector @ vector) for vector in (left, pulls, w)]
+            imbalance, pull, length = np.sqrt(parallel.total(self._space.comm, sums)).tolist()
+            doubt = 1e-15 * pull * length / self._space.numbering.total**0.5 / self._space.comm.size
+            if not imbalance > _ROUND_OFF * pull:
+                return Balance(w, value, size, doubt)
+            reduction = max(reduction, _ROUND_OFF * pull / imbalance)
+            reached = max(reduction, _ROUNDED if self._is_rounded else FULL)
+            change = self._solve(left / self._unit, reached) * self._free
+            w, gain = w + change, float(left @ change) / 2
+            if reached == reduction:
+                return Balance(w, value - gain, size + abs(gain), doubt + reached * abs(gain))
+            reduction /= reached
+
+    def _solve(self, right_side: Floats, reduction: float) -> Floats:
+        self.solves += 1
+        inverse = self._set_ups.get(self._generation, self._set_up)
+        if self._medium.varies:
+            return self._solve_as_it_is_now(inverse, right_side, reduction)
+        if isinstance(inverse, Substructures):
+            return inverse.solve(right_side)
+        change, self.iterations = inverse.solve(right_side, reduction), inverse.iterations
+        return change
+
+    def _solve_as_it_is_now(
+        self, inverse: Krylov | Substructures, right_side: Floats, reduction: float
+    ) -> Floats:
+        """The matrix of earlier moduli only preconditions."""
+        times, free, unit = self._medium.times, self._free, self._unit
+        matrix = shell_matrix(lambda w: times(w * free) * free / unit, len(free), self._space.comm)
+
+        def precondition(left: Floats) -> Floats:
+            if isinstance(inverse, Substructures):
+                return inverse.solve(left.copy())
+            return inverse.solve(left, reduction)
+
+        solver = Krylov(matrix, _CONJUGATE_GRADIENTS, preconditioner=precondition)
+        try:
+            change, self.iterations = solver.solve(right_side, reduction), solver.iterations
+        finally:
+            solver.destroy()
+        digits = max(-math.log10(reduction), 1)
+        self._fastest = min(self._fastest, self.iterations / digits)
+        self._wasted += max(self.iterations - 2 * self._fastest * digits - 2, 0)
+        if self._wasted > _WORTH_A_SET_UP:
+            self._generation, self._fastest, self._wasted = self._generation + 1, math.inf, 0.0
+        return change
+
+    def _set_up(self) -> Krylov | Substructures:
+        rows, self._rows = self._medium.rows() if self._rows is None else self._rows, None
+        matrix = in_blocks(rows / self._unit, self._components, self._space.comm)
+        held = matrix.getOwnershipRange()[0] + np.flatnonzero(self._free == 0)
+        _keep_the_diagonal_alone(matrix, held)
+        if self._in_panels:
+            rows = matrices.own_rows(matrix)
+            matrix.destroy()
+            return Substructures(self._space.comm, rows, self._is_rounded)
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        once = {"ksp_type": "preonly"}
+        if self._in_petsc:
+            kind = "cholesky" if (package := parallel_package()) == "mumps" else "lu"
+            return Krylov(matrix, once | {"pc_type": kind, "pc_factor_mat_solver_type": package})
+        matrix.setNearNullSpace(self._near_null_space(matrix))
+        return Krylov(matrix, MULTIGRID | (once if self._medium.varies else _CONJUGATE_GRADIENTS))
+
+    def _near_null_space(self, matrix: Matrix) -> Any:
+        rigid = self.motions.rigid
+        gram = parallel.summed(self._space.comm, rigid @ rigid.T)
+        vectors = [matrix.createVecLeft() for _ in rigid]
+        orthonormal = np.linalg.solve(np.linalg.cholesky(gram), rigid)
+        for vector, motion in zip(vectors, orthonormal, strict=True):
+            vector.array[:] = motion
+        return PETSc.NullSpace().create(vectors=vectors, comm=self._space.comm)
+
+
+def _keep_the_diagonal_alone(matrix: Matrix, numbers: Any) -> None:
+    """In these rows and columns."""
+    diagonal = matrix.getDiagonal()
+    matrix.zeroRowsColumns(numbers.astype(PETSc.IntType))
+    matrix.setDiagonal(diagonal)
+    diagonal.destroy()
