@@ -15,12 +15,12 @@ Constants = Constant | Sequence[Constant] | Sequence[Sequence[Constant]]
 Values = Given | Sequence[Given]
 
 
-def _copied(value: Any) -> Any:
+def copied(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _copied(item) for key, item in value.items()}
+        return {key: copied(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):
         return value.tolist()
-    return list(map(_copied, value)) if isinstance(value, list | tuple) else value
+    return list(map(copied, value)) if isinstance(value, list | tuple) else value
 
 
 class Field(Configurable, abstract=True):
@@ -28,6 +28,8 @@ class Field(Configurable, abstract=True):
 
     #: Whether the energy moves it.
     descends: ClassVar[bool] = True
+    #: Whether its gradient term is that of a crystal.
+    forms_a_lattice: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -40,9 +42,9 @@ class Field(Configurable, abstract=True):
         fixed_mu: Mapping[str, Values] | None = None,
     ) -> None:
         # Checkpoints store the arguments later, when a sweep may have changed a list in place.
-        self.arguments.update(_copied(self.arguments))
-        self.kappa, self.mobility, self.count = _copied(kappa), _copied(mobility), count
-        self.source, self.fixed, self.fixed_mu = map(_copied, (source, fixed, fixed_mu))
+        self.arguments.update(copied(self.arguments))
+        self.kappa, self.mobility, self.count = copied(kappa), copied(mobility), count
+        self.source, self.fixed, self.fixed_mu = map(copied, (source, fixed, fixed_mu))
 
 
 class Conserved(Field):
