@@ -4,6 +4,7 @@ The state `phi` has a row for each mode. A *load* is a linear functional on stat
 one: `space.pair(load, change)` is its value. With the lumped mass it is a plain array of values.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -19,9 +20,13 @@ class Tally:
     #: The integrals of |F| and of |F''| phi^2, which say how large the energy's parts are.
     size: float = 0.0
     scale: float = 0.0
+    #: By how much the value may be off beyond the round-off of those parts.
+    doubt: float = 0.0
     #: For two families, the largest sum over a row of that block of the Hessian. Entries off the
     #: Hessian's diagonal count by their size.
     stiffness: dict[tuple[int, int], float] = field(default_factory=dict)
+    #: By family, what over the squared wavenumber adds to that. The same on every rank.
+    reach: dict[int, float] = field(default_factory=lambda: defaultdict(float))
     #: For each field its integral, and its largest -value and value.
     masses: list[float] = field(default_factory=list)
     extremes: list[float] = field(default_factory=list)
@@ -30,6 +35,8 @@ class Tally:
 class Term(Protocol):
     """A part of the energy that the schemes treat explicitly. All methods are collective."""
 
+    #: Under which the history lists its share.
+    name: str
     #: What in it varies with time.
     timed: list[Watched]
 

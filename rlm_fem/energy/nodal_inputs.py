@@ -1,0 +1,98 @@
+"""The formulas through which fields enter a long-range energy, such as a misfit, at the nodes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy
+
+from rlm_fem.base import parallel
+from rlm_fem.base.arrays import Floats
+from rlm_fem.energy import stiffness
+from rlm_fem.energy.term import Tally
+from rlm_fem.formulas.functions import Formula
+from rlm_fem.formulas.tape import Tape
+from rlm_fem.kernels.pointwise import Job, Pointwise
+from rlm_fem.physics.problem import Problem
+from rlm_fem.space.coefficients import Coefficients
+from rlm_fem.space.functions import Functions
+from rlm_fem.space.quadrature import AtNodes
+from rlm_fem.space.space import Space
+
+
+def slope_by(number: int) -> Formula:
+    """Stands for the energy's derivative by that input, per volume."""
+    return sympy.Symbol(f"%slope{number}")
+
+
+class NodalInputs:
+    """Takes the energy's slopes by its inputs on to the fields, by the chain rule. Collective."""
+
+    def __init__(
+        self,
+        space: Space,
+        problem: Problem,
+        functions: Functions,
+        formulas: Sequence[Formula],
+        bends: Sequence[Formula],
+        reaches: Sequence[Formula],
+    ) -> None:
+        """The energy's second derivative by an input is at most bend + reach / wavenumber^2."""
+        self._space, self._count = space, len(formulas)
+        tape, fields = Tape(), problem.model.symbols
+        self._coefficients = coefficients = Coefficients(functions)
+
+        def record(formula: Formula) -> Formula:
+            return tape.record(coefficients.taken_out_of(problem.in_modes(sympy.sympify(formula))))
+
+        inputs, slopes = list(map(record, formulas)), list(map(slope_by, range(len(formulas))))
+        forces = tape.gradient(tape.record(sympy.Add(*map(sympy.Mul, slopes, inputs))), fields)
+        hessian = [tape.gradient(force, fields) for force in forces]
+        far = [sympy.S.Zero] * len(fields)
+        for value, bend, reach in zip(
+            inputs, map(record, bends), map(record, reaches), strict=True
+        ):
+            moves = {k: part for k, part in enumerate(tape.gradient(value, fields)) if part != 0}
+            for row, part in moves.items():
+                far[row] = tape.record(far[row] + len(moves) * reach * part**2)
+                for column, other in moves.items():
+                    hessian[row][column] = tape.record(hessian[row][column] + bend * part * other)
+        self._families = [family.rows for family in problem.model.families]
+        self._blocks, sums = zip(*stiffness.row_sums(tape, hessian, self._families), strict=True)
+        jobs = {
+            "values": Job(stores=inputs),
+            "force": Job(stores=forces),
+            "stiffness": Job(maxima=[*sums, *far]),
+        }
+        self.timed = coefficients.fill(AtNodes(space.numbering, space.node_volumes))
+        #: Whether they can change while the fields do not.
+        self.vary = bool(self.timed or coefficients.functions)
+        with parallel.failing_together(space.comm):
+            self._kernels = Pointwise(tape, [*fields, *slopes], coefficients.symbols, jobs)
+
+    def values(self, phi: Floats, time: float) -> Floats:
+        self._run("values", phi, time, out := np.empty((self._count, self._space.size)))
+        return out
+
+    def force(self, phi: Floats, slopes: Floats, time: float) -> Floats:
+        """From the inputs' loads to the modes'."""
+        self._run("force", np.concatenate([phi, slopes]), time, out := np.empty_like(phi))
+        return out
+
+    def survey(self, phi: Floats, slopes: Floats, time: float, tally: Tally) -> None:
+        space = self._space
+        per_volume = slopes if space.lumped else slopes / space.mass_diagonal
+        # Over all ranks first, or the sum of two maxima would depend on the partition.
+        maxima = parallel.largest(
+            space.comm, self._run("stiffness", np.concatenate([phi, per_volume]), time)
+        )
+        largest: dict[tuple[int, int], float] = {}
+        for block, value in zip(self._blocks, maxima, strict=False):
+            largest[block] = max(value, largest.get(block, 0.0))
+        for block, value in largest.items():
+            tally.stiffness[block] = tally.stiffness.get(block, 0.0) + value
+        for number, rows in enumerate(self._families):
+            tally.reach[number] += max(maxima[len(self._blocks) :][rows])
+
+    def _run(self, job: str, inputs: Floats, time: float, out: Floats | None = None) -> list[float]:
+        given = self._coefficients.at(time)
+        return self._kernels.run(job, inputs, given, self._space.node_volumes, out)
