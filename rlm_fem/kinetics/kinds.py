@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from rlm_fem.kinetics import varying
 from rlm_fem.kinetics.advection import Advection
+from rlm_fem.kinetics.crystal import CrystalDiffusion, CrystalRelaxation
 from rlm_fem.kinetics.diffusion import Diffusion
 from rlm_fem.kinetics.flow import Flow
 from rlm_fem.kinetics.heat import Heat
@@ -26,6 +27,9 @@ _Kind = Callable[..., Kinetics]
 def kinetics_of(
     space: Space, problem: Problem, functions: Functions, mode: Mode, pool: Pool
 ) -> Kinetics:
+    if mode.family.field.forms_a_lattice:
+        relaxes = isinstance(mode.family.field, NonConserved)
+        return (CrystalRelaxation if relaxes else CrystalDiffusion)(space, mode, pool)
     constant, with_varying_mobility = _kinds_of(mode)
     if mode.varying_mobility is None:
         return constant(space, mode, pool)

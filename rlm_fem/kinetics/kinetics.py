@@ -76,9 +76,13 @@ class Kinetics(ABC):
         """The load and the shift that move the mode, if the energy offers these."""
         return load, shift
 
+    def stiffness(self, wavenumber_squared: float) -> float:
+        """The eigenvalue of L on a wave."""
+        return self.kappa * wavenumber_squared
+
     def least_rate(self, wavenumber_squared: float) -> float:
         """At which a wave is sure to decay, whatever the bulk energy does."""
-        return self.rate(wavenumber_squared) * self.kappa * wavenumber_squared
+        return self.rate(wavenumber_squared) * self.stiffness(wavenumber_squared)
 
     def solve(
         self,
@@ -140,7 +144,7 @@ class Kinetics(ABC):
     def growth_rate(self, curvature: float, damping: float = 1.0) -> float:
         """The largest G (curvature - damping L): the fastest growth where F'' = -curvature."""
         wave = self.least_stable_wave(curvature, damping * self.kappa)
-        return self.rate(wave) * (curvature - damping * self.kappa * wave)
+        return self.rate(wave) * (curvature - damping * self.stiffness(wave))
 
     def _missing_mass(self, change: Floats, drift: Floats | None) -> float:
         space, weigh = self._space, self._space.vectors.weigh

@@ -37,10 +37,12 @@ class Operator(NamedTuple):
     shift: float
     #: The tau of a nearby operator that will recur, whose factorisation can serve this one.
     usual_tau: float
+    #: That operator itself, if it differs in more than tau.
+    twin: "Operator | None" = None
 
     @property
     def usual(self) -> "Operator":
-        return self._replace(tau=self.usual_tau)
+        return self.twin or self._replace(tau=self.usual_tau)
 
     def polynomial(self, diffusive: bool) -> tuple[float, float, float]:
         """The operator's coefficients of I, A and A^2."""

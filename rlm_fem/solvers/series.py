@@ -44,7 +44,7 @@ def value(p: Coefficients, x: Floats) -> Floats:
 def inverse(p: Coefficients, low: float, top: float, accuracy: float) -> Inverse:
     """With a residual below `accuracy` from `low` to `top`."""
     constant, linear, quadratic = (c * top**k for k, c in enumerate(p))
-    if linear + quadratic <= 1e-3 * accuracy * constant:
+    if abs(linear) + quadratic <= 1e-3 * accuracy * constant:
         return Inverse(p, low, top or 1.0, 0, ())
     root = -(linear + cmath.sqrt(linear**2 - 4 * constant * quadratic)) / 2
     zeros = [constant / root] + ([root / quadratic] if quadratic else [])

@@ -1,0 +1,31 @@
+"""A crystal's gradient term, the integral of ((1 + Laplace) u)^2 / 2."""
+
+import numpy as np
+
+from rlm_fem.base.arrays import Floats
+from rlm_fem.energy.gradient import Gradient
+from rlm_fem.kernels.vectors import Vectors
+from rlm_fem.physics.problem import Problem
+from rlm_fem.solvers.potential import Potential
+from rlm_fem.space.space import Space
+
+
+class Lattice(Gradient):
+    def __init__(self, space: Space, problem: Problem, vectors: Vectors) -> None:
+        super().__init__(space, problem, vectors)
+        nowhere = np.zeros(space.size, dtype=bool)
+        self._field_of = Potential(space, nowhere, nowhere)
+
+    def times(
+        self,
+        row: int,
+        mode: Floats,
+        factor: float = 1.0,
+        plus: Floats | None = None,
+        out: Floats | None = None,
+    ) -> Floats:
+        space = self._space
+        once = space.laplacian.times(mode, -1.0, space.load_of(mode))
+        field = once if space.lumped else self._field_of(once, None, 1e-14)
+        rest = space.vectors.combine((factor, once), *([] if plus is None else [(1.0, plus)]))
+        return space.laplacian.times(field, -factor, rest, out)
