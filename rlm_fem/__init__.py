@@ -14,9 +14,11 @@ from rlm_fem.mesh.domain import Domain
 from rlm_fem.mesh.files import read_mesh
 from rlm_fem.output.history import History
 from rlm_fem.output.pictures import plot
+from rlm_fem.physics.crystal import PhaseFieldCrystal, SwiftHohenberg
 from rlm_fem.physics.fields import Conserved, Diffusing, NonConserved
 from rlm_fem.physics.grains import grains
 from rlm_fem.physics.initial import droplets, image, noise
+from rlm_fem.physics.interactions import Elasticity, Electrostatics
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.one_field import AllenCahn, CahnHilliard, ConservedAllenCahn
 from rlm_fem.physics.potentials import DoubleWell, FloryHuggins, LennardJones, Potential
@@ -45,15 +47,19 @@ __all__ = [
     "Diffusing",
     "Domain",
     "DoubleWell",
+    "Elasticity",
+    "Electrostatics",
     "FloryHuggins",
     "History",
     "InputError",
     "LennardJones",
     "Model",
     "NonConserved",
+    "PhaseFieldCrystal",
     "Potential",
     "Simulation",
     "StepError",
+    "SwiftHohenberg",
     "__version__",
     "box",
     "droplets",

@@ -51,8 +51,8 @@ class System:
         self._vectors = Vectors(len(problem.modes), space.size)
         self.combine = self._vectors.combine
         self._loads: list[tuple[Floats, Floats]] = []
-        self.energy = Energy(space, problem, functions, self._vectors)
-        self.pool = Pool(space, problem.modes, solver, petsc_options, fixed_step=tolerance is None)
+        self.pool = Pool(space, problem.modes, solver, petsc_options, tolerance)
+        self.energy = Energy(space, problem, functions, self._vectors, self.pool.preferences)
         self.kinetics = [
             kinetics_of(space, problem, functions, mode, self.pool) for mode in problem.modes
         ]
@@ -60,7 +60,7 @@ class System:
         sources = coupling_sources(space, problem, functions, self.kinetics, self._rates)
         #: Whether fields are moved by more than the energy and what x and t settle.
         self.is_coupled = bool(sources) or not all(f.field.descends for f in self.model.families)
-        parts = [functions] * bool(functions.symbols), self.energy.anisotropic_terms, self.kinetics
+        parts = [functions] * bool(functions.symbols), self.energy.followers, self.kinetics
         #: What must be shown the fields. The Functions come first, as the others read them.
         self.followers = [p for p in itertools.chain(*parts, sources) if isinstance(p, Follower)]
         #: On the next step, from what is explicit and has no stabiliser.
@@ -81,6 +81,7 @@ class System:
         self.is_even = not (
             self.driven
             or problem.walls
+            or self.model.interactions
             or problem.bulk.has(*COORDINATES)
             or any(kinetics.fixed.active for kinetics in self.kinetics)
         )
@@ -171,7 +172,7 @@ class System:
     ) -> Floats:
         """The d with  d = drift - dt G(load + (theta L + shift) d) + dt source(time).
 
-        G is the mobility operator and L = -kappa Laplace. Without a time there is no source
+        G is the mobility operator and L the gradient term's. Without a time there is no source
         and fixed values of mu count as zero, so that d is linear in the load. The accuracy is
         relative to the distance from the guess.
         """
@@ -189,7 +190,7 @@ class System:
                 if guess:
                     start = combine(*of_row(guess, row))
                     total = combine(*loads, (own_shift, space.load_of(start)))
-                    total = space.laplacian.times(start, implicit.theta * kinetics.kappa, total)
+                    total = self.energy.gradient.times(row, start, implicit.theta, total)
                     drifts.append((-1.0, start))
                     parts.append((1.0, start))
                 else:

@@ -42,7 +42,7 @@ class FixedSteps:
             new, rise = self._descend(system, scheme, watch, state, stride)
         except StepError as error:
             watch.curvature = watch.curvature or state.survey.curvature
-            remedy = watch.remedy(system, scheme, stride.dt, state.stabilization)
+            remedy = watch.remedy(system, scheme, stride.dt, state)
             advice = "" if isinstance(error, SolveError) else f" {remedy}"
             raise StepError(f"The step from t = {state.time:g} failed. {error}{advice}") from None
         watch.check(system, scheme, state, new, rise)

@@ -1,7 +1,6 @@
 """Watches the true energy and q, because a scheme's own energy falls even while phi blows up."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from rlm_fem.base import parallel
@@ -73,7 +72,7 @@ class Watch:
         stray = abs(new.memory.multiplier - 1)
         if climb > _CLIMB[0] * self.in_play or stray > _STRAY_OF_Q[0]:
             cause = f"the true energy has climbed by {climb:.3g}, which the model cannot do"
-            remedy = self.remedy(system, scheme, new.dt, new.stabilization)
+            remedy = self.remedy(system, scheme, new.dt, new)
             if stray > _STRAY_OF_Q[0]:
                 cause = f"the factor q on F' has strayed from 1 to {new.memory.multiplier:.3g}"
                 remedy = f"To hold it, use {scheme.remedy}. Also, {remedy}"
@@ -84,9 +83,7 @@ class Watch:
                 raise StepError(f"Stopped at t = {old.time:g}: {cause}. {remedy}")
         self.climb = climb
 
-    def remedy(
-        self, system: System, scheme: Scheme, dt: float, stabilization: Sequence[float]
-    ) -> str:
+    def remedy(self, system: System, scheme: Scheme, dt: float, state: State) -> str:
         """Advice that holds to the end of the run, when the field has reached its phases."""
         if scheme.given_stabilization is None:
             return "Omit dt, so that the step adapts."
@@ -95,7 +92,11 @@ class Watch:
             steepest = _steepest(system, self.curvature[number])
             curvature = _OVERSHOOT * steepest
             limit = min(
-                limit, stability.stable_dt(system, method, number, curvature, stabilization[number])
+                limit,
+                stability.stable_dt(system, method, number, curvature, state.stabilization[number]),
+            )
+            limit = min(
+                limit, stability.long_range_dt(system, method, number, state.survey.reach[number])
             )
             if limit == 0:
                 least = stability.needed(system, method, number, steepest)

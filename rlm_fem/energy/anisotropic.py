@@ -27,6 +27,8 @@ _WORTH_A_LOOK = 0.02
 
 
 class AnisotropicGradient(Follower):
+    name = "gradient"
+
     def __init__(self, space: Space, problem: Problem, functions: Functions, row: int) -> None:
         self._space, self._problem, self._functions, self._row = space, problem, functions, row
         self._anisotropy = anisotropy = problem.anisotropies[row]

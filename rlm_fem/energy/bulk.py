@@ -18,6 +18,8 @@ from rlm_fem.space.space import Space
 class Bulk(Local):
     """The first term. Its survey also takes each field's mass and range, in the same pass."""
 
+    name = "bulk"
+
     def __init__(
         self, space: Space, problem: Problem, functions: Functions, vectors: Vectors
     ) -> None:

@@ -2,19 +2,29 @@
 
 import math
 import sys
+from collections.abc import Callable
 from typing import NamedTuple
 
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.energy.anisotropic import AnisotropicGradient
 from rlm_fem.energy.bulk import Bulk
+from rlm_fem.energy.elastic import Elastic
+from rlm_fem.energy.electric import Electric
 from rlm_fem.energy.gradient import Gradient
+from rlm_fem.energy.lattice import Lattice
+from rlm_fem.energy.long_range import LongRange
 from rlm_fem.energy.term import Tally, Term
 from rlm_fem.energy.wall import Wall
 from rlm_fem.kernels.vectors import Vectors
+from rlm_fem.physics.interactions import Dielectric, Solid
 from rlm_fem.physics.problem import Problem
+from rlm_fem.solvers.choice import Preferences
+from rlm_fem.space.follower import Follower
 from rlm_fem.space.functions import Functions
 from rlm_fem.space.space import Space
+
+_LONG_RANGE: dict[type, Callable[..., LongRange]] = {Solid: Elastic, Dielectric: Electric}
 
 
 class Survey(NamedTuple):
@@ -33,6 +43,10 @@ class Survey(NamedTuple):
     scale: float
     #: By how much rounding can move the energy.
     round_off: float
+    #: For each family, what over the squared wavenumber adds to its curvature.
+    reach: list[float]
+    #: Of the energy, by `Energy.share_names`.
+    shares: list[float]
 
     @property
     def energy(self) -> float:
@@ -43,23 +57,43 @@ class Energy:
     """All methods are collective."""
 
     def __init__(
-        self, space: Space, problem: Problem, functions: Functions, vectors: Vectors
+        self,
+        space: Space,
+        problem: Problem,
+        functions: Functions,
+        vectors: Vectors,
+        wanted: Preferences,
     ) -> None:
         self._space, self._families = space, problem.model.families
-        self._gradient = Gradient(space, problem, vectors)
-        self.gradient_force = self._gradient.force
+        kind = Lattice if self._families[0].field.forms_a_lattice else Gradient
+        self.gradient = kind(space, problem, vectors)
+        self.gradient_force = self.gradient.force
         self.bulk = Bulk(space, problem, functions, vectors)
         walls = [Wall(space, problem, functions, name) for name in problem.walls]
         self.local_terms = [self.bulk, *walls]
         self.anisotropic_terms = [
             AnisotropicGradient(space, problem, functions, row) for row in problem.anisotropies
         ]
-        self.terms: list[Term] = [self.bulk, *walls, *self.anisotropic_terms]
+        self.long_range_terms: list[LongRange] = [
+            _LONG_RANGE[type(interaction)](space, problem, functions, wanted, interaction)
+            for interaction in problem.model.interactions
+        ]
+        #: The terms that must be shown each state.
+        self.followers: list[Follower] = [*self.anisotropic_terms, *self.long_range_terms]
+        self.terms: list[Term] = [
+            self.bulk,
+            *walls,
+            *self.anisotropic_terms,
+            *self.long_range_terms,
+        ]
+        names = dict.fromkeys(["gradient", *(term.name for term in self.terms)])
+        self.share_names = list(names) if self.long_range_terms else []
         self.timed = [watched for term in self.terms for watched in term.timed]
         formulas = [problem.bulk, *problem.walls.values()]
         formulas += [anisotropy.kappa for anisotropy in problem.anisotropies.values()]
         #: Whether the energy of one state may change from step to step.
         self.varies = bool(self.timed) or any(f.has(*functions.symbols) for f in formulas)
+        self.varies |= any(term.varies for term in self.long_range_terms)
         self._kappas = [max(problem.kappas[family.rows]) for family in self._families]
         self._undriven = [k for k, f in enumerate(self._families) if not f.field.descends]
 
@@ -87,26 +121,36 @@ class Energy:
 
     def after(self, phi: Floats, change: Floats, time: float) -> tuple[Floats, Floats, Survey]:
         """phi + change, its gradient force, and its survey."""
-        new, force, share = self._gradient.after(phi, change)
+        new, force, share = self.gradient.after(phi, change)
         return new, force, self._survey(new, share, time)
 
     def _survey(self, phi: Floats, gradient_share: float, time: float) -> Survey:
         space, tally, count = self._space, Tally(), len(phi)
+        shares = dict.fromkeys(self.share_names, 0.0)
         for term in self.terms:
+            before = tally.value
             term.survey(phi, time, tally)
-        sums = [gradient_share, tally.value, tally.size, tally.scale]
-        gradient, potential, size, scale, *masses = parallel.total(space.comm, sums + tally.masses)
+            if shares:
+                shares[term.name] += tally.value - before
+        if shares:
+            shares["gradient"] += gradient_share
+        sums = [gradient_share, tally.value, tally.size, tally.scale, tally.doubt, *tally.masses]
+        gradient, potential, size, scale, doubt, *rest = parallel.total(
+            space.comm, [*sums, *shares.values()]
+        )
         maxima = parallel.largest(space.comm, [*tally.extremes, *tally.stiffness.values()])
         size += abs(gradient)
         return Survey(
             gradient,
             potential,
-            masses,
+            rest[:count],
             [-value for value in maxima[:count]],
             maxima[count : 2 * count],
             self._curvature(dict(zip(tally.stiffness, maxima[2 * count :], strict=True))),
             size + scale,
-            sys.float_info.epsilon * (16 * size + scale),
+            sys.float_info.epsilon * (16 * size + scale) + doubt,
+            [tally.reach[number] for number in range(len(self._families))],
+            rest[count:],
         )
 
     def _curvature(self, blocks: dict[tuple[int, int], float]) -> list[float]:

@@ -15,6 +15,8 @@ from rlm_fem.space.space import Space
 
 
 class Wall(Local):
+    name = "walls"
+
     def __init__(self, space: Space, problem: Problem, functions: Functions, boundary: str) -> None:
         self._rule = rule = _rule_on(space, boundary)
         super().__init__(space, problem, functions, rule, problem.walls[boundary])

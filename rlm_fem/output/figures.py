@@ -122,7 +122,7 @@ def _scale(grains: GrainMap) -> dict[str, Any]:
 
 def _draw_line(axes: Any, frame: StoredFrame, subject: Subject) -> None:
     order = np.argsort(x := frame.array("points")[:, 0])
-    x, values = x[order], frame.values(subject.name)[order]
+    x, values = x[order], frame.sizes(subject.name)[order]
     axes.set_xlabel("x")
     if isinstance(subject, GrainMap):
         for member in subject.members:

@@ -1,6 +1,6 @@
 """Writes the fields at all nodes. No rank ever holds more than its own part."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +16,9 @@ class Frames:
     """All methods but `close` are collective."""
 
     def __init__(
-        self, space: Space, folder: Path, names: Sequence[str], earlier: list[Frame]
+        self, space: Space, folder: Path, widths: Mapping[str, int], earlier: list[Frame]
     ) -> None:
-        self._space, self._folder, self._names = space, folder, names
+        self._space, self._folder, self._widths = space, folder, widths
         self.written = earlier
         self._has_mesh = False
         self._index: xdmf.Index | None = None
@@ -30,13 +30,15 @@ class Frames:
             if self._space.comm.rank == 0:
                 (self._folder / "fields").mkdir(exist_ok=True)
                 present = (frame for frame in self.written if (self._folder / frame.file).exists())
-                self._index = xdmf.Index(path, self._names, present)
+                self._index = xdmf.Index(path, self._widths, present)
 
     def close(self) -> None:
         if self._index:
             self._index.close()
 
-    def write(self, time: float, fields: Mapping[str, Floats]) -> None:
+    def write(
+        self, time: float, on_nodes: Mapping[str, Floats], on_dofs: Mapping[str, Floats]
+    ) -> None:
         space, number = self._space, len(self.written)
         if self._has_mesh:
             frame = self.written[-1]._replace(time=time, number=number)
@@ -44,10 +46,8 @@ class Frames:
             frame = self._write_mesh(time, number)
         # Degrees of freedom, not nodes, so that a periodic box has both of its faces.
         owned = space.function_space.dofmap.index_map.size_local
-        arrays = {
-            xdmf.dataset_for(name): space.numbering.to_dofs(field)[:owned]
-            for name, field in fields.items()
-        }
+        fields = {name: space.numbering.to_dofs(field) for name, field in on_nodes.items()}
+        arrays = {xdmf.dataset_for(name): v[:owned] for name, v in {**fields, **on_dofs}.items()}
         hdf5.write(space.comm, self._folder / frame.file, arrays)
         with safe_files.writing(space.comm, self._folder / "fields.xdmf"):
             if self._index:

@@ -33,6 +33,8 @@ class History:
     outcome: str
     #: The integral of each field, by its name.
     masses: Mapping[str, Floats] = field(default_factory=dict)
+    #: For a model with interactions, each term's share of `energy`, such as "elastic".
+    energies: Mapping[str, Floats] = field(default_factory=dict)
 
 
 class Log:
@@ -44,6 +46,10 @@ class Log:
         self.columns = [*COLUMNS, *self._named]
         self._values = array.array("d", b"" if table is None else table.tobytes())
 
+    def name_shares(self, shares: Sequence[str]) -> None:
+        self._shares = shares
+        self.columns += [f"energy_{name}" for name in shares]
+
     def __len__(self) -> int:
         return len(self._values) // len(self.columns)
 
@@ -51,14 +57,19 @@ class Log:
         survey = state.survey
         figures = state.time, state.dt, survey.energy, state.scheme_energy, state.memory.q
         self._values.extend((*figures, survey.masses[0], *survey.masses[: len(self._named)]))
+        self._values.extend(survey.shares)
 
     def table(self, start: int = 0, stop: int | None = None) -> Floats:
         return np.frombuffer(self._values).reshape(-1, len(self.columns))[start:stop].copy()
 
     def history(self, outcome: str) -> History:
-        columns = self.table().T
-        masses = dict(zip(self._fields, columns[-len(self._fields) :], strict=True))
-        return History(**dict(zip(COLUMNS, columns, strict=False)), outcome=outcome, masses=masses)
+        columns = dict(zip(self.columns, self.table().T, strict=True))
+        return History(
+            **{name: columns[name] for name in COLUMNS},
+            outcome=outcome,
+            masses={name: columns.get(f"mass_{name}", columns["mass"]) for name in self._fields},
+            energies={name: columns[f"energy_{name}"] for name in self._shares},
+        )
 
 
 class CsvFile:

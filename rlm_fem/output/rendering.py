@@ -29,7 +29,7 @@ def grid_of(frame: StoredFrame, field: str) -> Any:
     # Renderers work in single precision, and expect sizes near 1.
     points = (points - points.min(axis=0)) / np.ptp(points, axis=0).max()
     grid = pyvista.UnstructuredGrid({kind: frame.array("cells")}, points)
-    grid["values"] = frame.values(field)
+    grid["values"] = frame.sizes(field)
     return grid
 
 

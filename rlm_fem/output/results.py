@@ -36,6 +36,13 @@ class StoredFrame(NamedTuple):
         """Never the mesh's, since a field may be called cells."""
         return self._read(xdmf.dataset_for(name), "Attribute/DataItem")
 
+    def sizes(self, name: str) -> Any:
+        """A number for each point: the value, a vector's length, or von Mises's of a stress."""
+        values = self.values(name)
+        if values.shape[1:] == (9,):
+            values = 1.5**0.5 * (values - np.outer(values[:, ::4].mean(axis=1), np.eye(3)))
+        return np.linalg.norm(values, axis=1) if values.ndim > 1 else values
+
     def _read(self, name: str, among: str) -> Any:
         places = (item.text.partition(":/") for item in self.grid.iterfind(among))
         path = next((self.folder / file for file, _, dataset in places if dataset == name), None)

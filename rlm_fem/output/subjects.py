@@ -53,7 +53,7 @@ def subject(name: str, fields: dict[str, list[str]], frames: Sequence[StoredFram
     if (members := fields.get(name, [name])) != [name]:
         colours = member_colours(fields)
         return GrainMap(name, members, np.array([_NO_MEMBER, *map(colours.get, members)]))
-    ends = np.array([(v.min(), v.max()) for v in (frame.values(name) for frame in frames)])
+    ends = np.array([(v.min(), v.max()) for v in (frame.sizes(name) for frame in frames)])
     low, high = ends[:, 0].min(), ends[:, 1].max()
     return Scalar(name, (low, high) if low < high else (low - 1, high + 1))
 

@@ -1,6 +1,6 @@
 """fields.xdmf: one temporal collection, each frame a whole grid, as all XDMF readers accept."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ _HEAD = f"""<?xml version="1.0"?>
 <Grid Name="fields" GridType="Collection" CollectionType="Temporal">
 """.encode()
 _TAIL = b"</Grid>\n</Domain>\n</Xdmf>\n"
+_KINDS = {1: "Scalar", 3: "Vector", 9: "Tensor"}
 #: XDMF's name for each cell, and where it expects DOLFINx's vertices.
 CELLS = {
     "interval": ("Polyline", [0, 1]),
@@ -50,16 +51,16 @@ class Index:
     The spare lacks the last frame. It is brought up to date, and then the two change places.
     """
 
-    def __init__(self, path: Path, names: Sequence[str], frames: Iterable[Frame]) -> None:
-        self._path, self._spare, self._names = path, safe_files.partial(path), names
-        self._body = bytearray(_HEAD + b"".join(_grid(frame, names) for frame in frames))
+    def __init__(self, path: Path, widths: Mapping[str, int], frames: Iterable[Frame]) -> None:
+        self._path, self._spare, self._widths = path, safe_files.partial(path), widths
+        self._body = bytearray(_HEAD + b"".join(_grid(frame, widths) for frame in frames))
         self._good_in_spare = self._good_in_index = 0
         self._spare.unlink(missing_ok=True)
         if self._body != _HEAD:
             self._publish()
 
     def add(self, frame: Frame) -> None:
-        self._body += _grid(frame, self._names)
+        self._body += _grid(frame, self._widths)
         self._publish()
 
     def close(self) -> None:
@@ -90,21 +91,25 @@ def dataset_for(field: str) -> str:
     return "".join(letter if letter.isascii() else f"u-{ord(letter):04x}-" for letter in field)
 
 
-def _grid(frame: Frame, fields: Sequence[str]) -> bytes:
+def _grid(frame: Frame, widths: Mapping[str, int]) -> bytes:
     name, corners = CELLS[frame.cell_type]
     cells = _item(frame.mesh_file, "cells", f"{frame.cell_count} {len(corners)}", "Int")
     points = _item(frame.mesh_file, "points", f"{frame.point_count} 3", "Float")
-    attributes = "".join(
-        f'  <Attribute Name="{field}" AttributeType="Scalar" Center="Node">'
-        f"{_item(frame.file, dataset_for(field), str(frame.point_count), 'Float')}</Attribute>\n"
-        for field in fields
-    )
+    attributes = "".join(_attribute(frame, *entry) for entry in widths.items())
     return (
         f'<Grid Name="mesh" GridType="Uniform">\n  <Time Value="{frame.time!r}"/>\n'
         f'  <Topology TopologyType="{name}" NumberOfElements="{frame.cell_count}" '
         f'NodesPerElement="{len(corners)}">{cells}</Topology>\n'
         f'  <Geometry GeometryType="XYZ">{points}</Geometry>\n{attributes}</Grid>\n'
     ).encode()
+
+
+def _attribute(frame: Frame, name: str, width: int) -> str:
+    shape = f"{frame.point_count} {width}" if width > 1 else str(frame.point_count)
+    return (
+        f'  <Attribute Name="{name}" AttributeType="{_KINDS[width]}" Center="Node">'
+        f"{_item(frame.file, dataset_for(name), shape, 'Float')}</Attribute>\n"
+    )
 
 
 def _item(file: str, name: str, shape: str, kind: str) -> str:

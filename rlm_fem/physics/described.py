@@ -5,6 +5,7 @@ from typing import Any
 
 from rlm_fem.base import settings
 from rlm_fem.physics.fields import Field
+from rlm_fem.physics.interactions import Interaction
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.potentials import Potential
 
@@ -23,4 +24,12 @@ def model(table: Any, where: str) -> Model:
                 for name, field in fields.items()
             }
             table = {**table, keys["fields"]: built}
+        if isinstance(given := table.get(keys.get("interactions")), list | Mapping):
+            interactions = [
+                item
+                if isinstance(item, Interaction)
+                else settings.build(Interaction, item, f"the interactions of {where}")
+                for item in (given if isinstance(given, list) else [given])
+            ]
+            table = {**table, keys["interactions"]: interactions}
     return settings.build(Model, table, where, potential=Potential)

@@ -1,12 +1,9 @@
 """A free energy and the fields that descend it."""
 
-import numbers
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
-
-import sympy
 
 from rlm_fem.base import checks
 from rlm_fem.base.errors import InputError
@@ -17,6 +14,7 @@ from rlm_fem.formulas.symbols import symbol_for
 from rlm_fem.formulas.text import plain
 from rlm_fem.physics.family import MOST_FIELDS, Family, members_of
 from rlm_fem.physics.fields import Field
+from rlm_fem.physics.interactions import Interaction, formula_of, listed
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.potentials import Density
 from rlm_fem.physics.velocity import GivenVelocity, Velocity
@@ -32,12 +30,14 @@ class Model(Configurable):
         *,
         define: Mapping[str, str | float] | None = None,
         walls: Mapping[str, str | float] | None = None,
+        interactions: Sequence[Interaction] | Interaction | None = None,
         velocity: GivenVelocity | None = None,
     ) -> None:
         """`energy` is an expression of the fields, x, y, z, t and the names in `define`.
 
         `define` holds numbers, expressions, functions such as "h(u)", and DOLFINx Functions.
-        `walls` maps boundary names to energies per area. `velocity` carries every field along.
+        `walls` maps boundary names to energies per area. `interactions` lists an `Elasticity`, an
+        `Electrostatics`, or both. `velocity` carries every field along.
         """
         if not isinstance(fields, Mapping) or not fields:
             raise InputError(
@@ -53,7 +53,11 @@ class Model(Configurable):
         self.potential_names = (
             ["mu"] if self.members == ["phi"] else [f"mu_{m}" for m in self.members]
         )
-        self._require_distinct([name for name, field in named if field.count is not None])
+        long_range = listed(interactions)
+        #: What interactions add to the output, with each array's width, and to the fields.
+        self.outputs = {name: width for i in long_range for name, width in i.outputs.items()}
+        self.responses = [next(iter(interaction.outputs)) for interaction in long_range]
+        self._require_distinct([*(n for n, f in named if f.count is not None), *self.outputs])
         known = {name: symbol_for(name) for name in map(plain, self.members)}
         self.symbols = list(known.values())
         for name, field, family in zip(spellings, fields.values(), members, strict=True):
@@ -67,43 +71,39 @@ class Model(Configurable):
             for (name, field), family in zip(named, members, strict=True)
         ]
         self.velocity = None if velocity is None else Velocity(velocity, self.names)
+        # Checkpoints store the arguments later, when a sweep may have changed a list.
         if isinstance(velocity, list):
-            # Checkpoints store the arguments later, when a sweep may have changed the list.
             self.arguments["velocity"] = list(velocity)
+        if long_range:
+            self.arguments["interactions"] = long_range
+        self.interactions = [interaction.read(self.names) for interaction in long_range]
         self.density = self._density(energy)
         self._walls = {
-            name: self._formula(value, f"walls on {name!r}")
+            name: formula_of(value, f"walls on {name!r}", self.names)
             for name, value in checks.by_boundary("walls", walls).items()
         }
 
     def boundary_names(self) -> list[str]:
         held = (name for family in self.families for name in (*family.fixed, *family.fixed_mu))
-        return [*self._walls, *held]
+        return [*self._walls, *held, *(name for i in self.interactions for name in i.fixed)]
 
     def wall_energies(self, interface: Interface) -> dict[str, Formula]:
         """`interface` is that of the first field."""
         return self._walls
 
     def _density(self, energy: Any) -> Density:
-        return Density(self._formula(energy, "the energy"))
-
-    def _formula(self, given: Any, where: str) -> Formula:
-        if isinstance(given, str):
-            return self.names.parse(given, where, self.names.variables)
-        if isinstance(given, numbers.Real):
-            return sympy.Float(checks.finite(where, given))
-        raise InputError(f'{where} must be an expression, such as "c^4 - c^2"; got {given!r}.')
+        return Density(formula_of(energy, "the energy", self.names))
 
     def _label(self, field: str, option: str) -> str:
         return f"{option} of {field!r}"
 
-    def _require_distinct(self, families: list[str]) -> None:
+    def _require_distinct(self, others: list[str]) -> None:
         if len(self.members) > MOST_FIELDS:
             raise InputError(f"A model has at most {MOST_FIELDS} fields, got {len(self.members)}.")
-        names = map(plain, [*self.members, *families, *self.potential_names])
+        names = map(plain, [*self.members, *others, *self.potential_names])
         ((name, count),) = Counter(names).most_common(1)
         if count > 1:
             raise InputError(
-                f"Two things are called {name!r}, among the fields, the members of families and "
-                "their potentials, such as mu_c. Rename one."
+                f"Two things are called {name!r}, among the fields, the members of families, "
+                "their potentials, such as mu_c, and what interactions add. Rename one."
             )

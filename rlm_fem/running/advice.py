@@ -16,6 +16,8 @@ from rlm_fem.system import System
 
 # On coarser meshes an interface sticks to the nodes.
 _COARSEST_SPACING = 1.5
+#: At degree 1, and above.
+_COARSEST_FOR_A_LATTICE = (1.05, 1.7)
 
 
 def require_defined(system: System, phi: Floats) -> None:
@@ -46,7 +48,7 @@ def check(system: System, state: State) -> None:
         _forgotten_definition,
         _wall_without_gradient,
         _moved_phases,
-        _coarse_mesh,
+        _coarse_lattice if system.model.families[0].field.forms_a_lattice else _coarse_mesh,
         _unstable_uniform_state,
     ):
         if message := concern(system, state):
@@ -121,6 +123,18 @@ def _coarse_mesh(system: System, state: State) -> str | None:
         f"The mesh is too coarse for the interface{whose}: its nodes are {spacing:.3g} apart, and "
         f"the interface length is {length:.3g}. Interfaces may stick to the mesh. "
         f"Use a cell size of {length * space.degree:.3g} or less."
+    )
+
+
+def _coarse_lattice(system: System, state: State) -> str | None:
+    space = system.space
+    spacing, allowed = space.widest_spacing(), _COARSEST_FOR_A_LATTICE[space.degree > 1]
+    if spacing <= allowed:
+        return None
+    return (
+        f"The mesh is too coarse for the crystal: its nodes are {spacing:.3g} apart, and the "
+        "lattice has the wavelength 6.28. The lattice may line up with the mesh, and its spacing "
+        f"be off by more than 5%. Use a cell size of {0.6 * allowed * space.degree:.2g} or less."
     )
 
 

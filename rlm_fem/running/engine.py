@@ -85,6 +85,12 @@ class Engine:
     state: State
     log: Log
 
+    def __post_init__(self) -> None:
+        state, energy = self.state, self.system.energy
+        self.log.name_shares(energy.share_names)
+        if not len(self.log):
+            self.log.add(state)
+
     def advance(self, target: float = math.inf) -> None:
         """One step. Collective. If it fails, the state stays as it was."""
         system, scheme = self.system, self.settings.scheme
@@ -98,6 +104,13 @@ class Engine:
         """By name. Not collective."""
         values = self.system.problem.fields_of(self.state.phi)
         return dict(zip(self.system.model.members, values, strict=True))
+
+    def responses(self, for_a_frame: bool = False) -> dict[str, Floats]:
+        """What interactions add, at the local degrees of freedom. Collective."""
+        phi, time, arrays = self.state.phi, self.state.energy_time, dict[str, Floats]()
+        for term in self.system.energy.long_range_terms:
+            arrays |= term.frame(phi, time) if for_a_frame else term.response(phi, time)
+        return arrays
 
     def potentials(self) -> dict[str, Floats]:
         """Each field's mu, by the name that it has in the output. Collective."""
@@ -115,7 +128,7 @@ def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
     origin = Origin(parallel.ranges(space.comm, fields), bases, functions.ranges())
     system = settings.system_on(space, origin, functions)
     phi = system.held(system.problem.state_of(fields))
-    for term in system.energy.anisotropic_terms:
+    for term in system.energy.followers:
         term.look_at(phi, 0.0)
     advice.require_defined(system, phi)
     system.look_at(phi, 0.0)
@@ -129,5 +142,4 @@ def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
         assert settings.dt is not None
         control = FixedSteps(settings.dt)
     log = Log(model.members)
-    log.add(state)
     return Engine(settings, system, control, Watch(state.survey.energy), state, log)

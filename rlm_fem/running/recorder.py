@@ -35,7 +35,8 @@ class Recorder:
         model = engine.system.model
         self._families = [family for family in model.families if family.field.count is not None]
         names = [*model.members, *model.potential_names, *(f.name for f in self._families)]
-        self._frames = Frames(engine.system.space, path, names, frames or [])
+        widths = dict.fromkeys(names, 1) | model.outputs
+        self._frames = Frames(engine.system.space, path, widths, frames or [])
         self._csv: CsvFile | None = None
 
     @contextlib.contextmanager
@@ -76,7 +77,8 @@ class Recorder:
                 f.name: _map_of([fields[m] for m in f.members], max(state.survey.high[f.rows]))
                 for f in self._families
             }
-            self._frames.write(state.time, fields | self._engine.potentials() | maps)
+            on_nodes = fields | self._engine.potentials() | maps
+            self._frames.write(state.time, on_nodes, self._engine.responses(for_a_frame=True))
 
     def history(self) -> None:
         with safe_files.writing(self._comm, self.path / "history.csv"):

@@ -11,6 +11,7 @@ from rlm_fem.base.errors import InputError
 from rlm_fem.base.foreign import Function
 from rlm_fem.formulas.text import plain
 from rlm_fem.running.engine import Engine
+from rlm_fem.space.blocks import vector_function
 
 
 class Views:
@@ -26,11 +27,12 @@ class Views:
         self._shown: Any = None
         self._as_written: dict[str, Floats] = {}
         if self._space.comm.size > 1:
-            self._add(*self._model.members, *self._model.potential_names)
+            self._add(*self._model.members, *self._model.potential_names, *self._model.responses)
 
     @property
     def fields(self) -> Mapping[str, Function]:
-        return _ByField(self._model.members, self._model.members, self._function)
+        names = [*self._model.members, *self._model.responses]
+        return _ByField(names, names, self._function)
 
     @property
     def potentials(self) -> Mapping[str, Function]:
@@ -64,19 +66,30 @@ class Views:
 
     def _add(self, *names: str) -> None:
         self.refresh()
-        self._functions |= {name: self._space.new_function(name) for name in names}
+        self._functions |= {name: self._new_function(name) for name in names}
         self._shown = self._engine.state
         self._fill(list(names))
 
+    def _new_function(self, name: str) -> Function:
+        if self._model.outputs.get(name, 1) == 1:
+            return self._space.new_function(name)
+        function, self._vector_dofs = vector_function(self._space, name)
+        return function
+
     def _fill(self, names: list[str]) -> None:
-        fields = self._engine.fields()
-        potentials = {} if fields.keys() >= set(names) else self._engine.potentials()
+        engine, model = self._engine, self._model
+        on_nodes = engine.fields()
+        if not set(names).isdisjoint(model.potential_names):
+            on_nodes |= engine.potentials()
+        on_dofs = {} if set(names).isdisjoint(model.responses) else engine.responses()
         for name in names:
-            values = self._space.numbering.to_dofs(
-                fields[name] if name in fields else potentials[name]
+            values = (
+                on_dofs[name] if name in on_dofs else self._space.numbering.to_dofs(on_nodes[name])
             )
+            if values.ndim > 1:
+                values = values[self._vector_dofs].ravel()
             self._functions[name].x.array[:] = values
-            if name in fields:
+            if name not in model.potential_names:
                 self._as_written[name] = values
 
 

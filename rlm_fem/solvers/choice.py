@@ -23,7 +23,8 @@ _ITERATIONS_ON_A_BORROWED_FACTOR = 12
 class Preferences(NamedTuple):
     kind: str
     options: dict[str, Any]
-    fixed_step: bool
+    #: That of adaptive steps.
+    tolerance: float | None
     #: How many different matrices share the memory.
     matrices: int
     shelf: Shelf
@@ -38,7 +39,7 @@ class Solvers:
         space, kind, options = equations.space, wanted.kind, wanted.options
         self._space, self._diffusive = space, equations.diffusive
         self._costs = costs = Costs(space)
-        self._solves_a_set_up = 2000 if wanted.fixed_step else 50
+        self._solves_a_set_up = 50 if wanted.tolerance else 2000
         self._mixed = isinstance(equations, MixedBlocks)
         self._factor_size = costs.factor_size(1 + self._diffusive, 1 + self._mixed)
 

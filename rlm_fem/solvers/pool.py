@@ -18,29 +18,34 @@ class Pool:
     """All methods are collective."""
 
     def __init__(
-        self, space: Space, modes: Sequence[Mode], kind: str, petsc_options: Any, fixed_step: bool
+        self,
+        space: Space,
+        modes: Sequence[Mode],
+        kind: str,
+        petsc_options: Any,
+        tolerance: float | None,
     ) -> None:
         options = checked_options(petsc_options, space.comm)
         #: Whether the user has set PETSc's options.
         self.overridden = bool(options)
         self._space = space
         matrices = len(set(map(_key, modes)))
-        self._preferences = Preferences(kind, options, fixed_step, matrices, Shelf(space.comm))
+        self.preferences = Preferences(kind, options, tolerance, matrices, Shelf(space.comm))
         self._solvers: dict[Hashable, Solvers] = {}
 
     def second_order(self, mode: Mode, fixed: Constraint) -> Solvers:
-        if _key(mode) not in self._solvers:
+        if (key := (2, _key(mode))) not in self._solvers:
             equations = OneBlock(self._space, False, fixed)
-            self._solvers[_key(mode)] = Solvers(equations, equations, self._preferences)
-        return self._solvers[_key(mode)]
+            self._solvers[key] = Solvers(equations, equations, self.preferences)
+        return self._solvers[key]
 
     def fourth_order(self, mode: Mode, fixed: Constraint, fixed_mu: Constraint) -> Solvers:
-        if _key(mode) not in self._solvers:
+        if (key := (4, _key(mode))) not in self._solvers:
             space, mixed = self._space, MixedBlocks(self._space, fixed, fixed_mu)
             mu_drops_out = space.lumped and not (fixed.active or fixed_mu.active)
             equations = OneBlock(space, True, fixed) if mu_drops_out else mixed
-            self._solvers[_key(mode)] = Solvers(equations, mixed, self._preferences)
-        return self._solvers[_key(mode)]
+            self._solvers[key] = Solvers(equations, mixed, self.preferences)
+        return self._solvers[key]
 
 
 def _key(mode: Mode) -> Hashable:

@@ -35,7 +35,7 @@ def longest_time(system: System, survey: Survey) -> float:
 def _time_of(system: System, survey: Survey, wave: float) -> float:
     """The time in which the gradient term, or without one F'', moves a wave."""
     return 1 / max(
-        kinetics.rate(wave) * (kinetics.kappa * wave or abs(curvature) or 1.0)
+        kinetics.rate(wave) * (kinetics.stiffness(wave) or abs(curvature) or 1.0)
         for distinct, curvature in zip(system.distinct, survey.curvature, strict=True)
         for kinetics in distinct
     )
@@ -45,6 +45,7 @@ def automatic(system: System, method: Method, state: State, dt: float) -> list[f
     """Zero inside the plain scheme's limit. Otherwise on a ladder, so that matrices recur."""
     chosen = []
     for family, curvature in enumerate(state.survey.curvature):
+        curvature += long_range_curvature(system, method, family, state.survey.reach[family], dt)
         last, wanted = state.stabilization[family], needed(system, method, family, curvature)
         if dt <= stable_dt(system, method, family, curvature):
             chosen.append(0.0)
@@ -53,6 +54,34 @@ def automatic(system: System, method: Method, state: State, dt: float) -> list[f
         else:
             chosen.append(_on_the_ladder(system, method, family, wanted))
     return chosen
+
+
+def long_range_curvature(
+    system: System, method: Method, family: int, reach: float, dt: float
+) -> float:
+    """What a charge adds to F'' on the longest wave, beyond what a step of dt bears without help.
+
+    Counting all of it would give a large domain a stabiliser that slows every short wave.
+    """
+    if not reach:
+        return 0.0
+    borne = method.limit / 2 / dt / _longest_wave_rate(system, family)
+    return max(reach / _longest_wave(system) - borne, 0.0)
+
+
+def long_range_dt(system: System, method: Method, family: int, reach: float) -> float:
+    """The step up to which that is 0."""
+    rate = _longest_wave_rate(system, family) * reach / _longest_wave(system)
+    return method.limit / 2 / rate if rate else math.inf
+
+
+def _longest_wave(system: System) -> float:
+    """A quarter of it spans the domain, as from a fixed voltage to a free wall."""
+    return system.space.low_eigenvalue / 4
+
+
+def _longest_wave_rate(system: System, family: int) -> float:
+    return max(kinetics.rate(_longest_wave(system)) for kinetics in system.distinct[family])
 
 
 def needed(system: System, method: Method, family: int, curvature: float) -> float:

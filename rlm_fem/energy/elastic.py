@@ -1,0 +1,154 @@
+"""The elastic energy of a misfit. In 2D the solid is in plane strain."""
+
+import itertools
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+import sympy
+
+from rlm_fem.base.arrays import Floats
+from rlm_fem.base.errors import InputError
+from rlm_fem.energy.long_range import Law, LongRange
+from rlm_fem.formulas import data
+from rlm_fem.formulas.functions import TIME, Formula, evaluate
+from rlm_fem.mesh import reference
+from rlm_fem.physics.interactions import Held, Solid
+from rlm_fem.physics.problem import Problem
+from rlm_fem.solvers.choice import Preferences
+from rlm_fem.solvers.equilibrium import Balance
+from rlm_fem.solvers.potential import Potential
+from rlm_fem.space.blocks import Blocks
+from rlm_fem.space.functions import Functions
+from rlm_fem.space.space import Space
+
+
+def _eigenspaces() -> Floats:
+    """What each of `Solid.moduli` multiplies in the stiffness C_ijkl."""
+    one = np.eye(3)
+    volume = np.einsum("ij,kl", one, one)
+    stretch = np.einsum("ij,jk,kl->ijkl", one, one, one)
+    shear = np.einsum("ik,jl", one, one) + np.einsum("il,jk", one, one)
+    return np.array([volume, 2 * stretch - 2 * volume / 3, shear - 2 * stretch])
+
+
+class Elastic(LongRange):
+    """w is the displacement, less that of the mean strain."""
+
+    name = "elastic"
+
+    def __init__(
+        self,
+        space: Space,
+        problem: Problem,
+        functions: Functions,
+        wanted: Preferences,
+        solid: Solid,
+    ) -> None:
+        self._axes = axes = space.domain.mesh.geometry.dim
+        if axes != space.dimension:
+            raise InputError("Elasticity needs a solid, and this mesh is a curved surface or line.")
+        self._strain = _mean_strain(space, solid.strain)
+        misfit = _matrix("misfit", solid.misfit, axes)
+        units = np.eye(axes**2)
+        misfits = _merged(
+            [*zip(misfit, units, strict=True), *zip(-self._strain, units, strict=True)]
+        )
+        #: By modulus, from the strain in the domain's own axes to the stress in all three.
+        self._stiffness = _merged(zip(solid.moduli, _eigenspaces()[..., :axes, :axes], strict=True))
+        moduli = {m: c[:axes, :axes].reshape(axes**2, -1) for m, c in self._stiffness.items()}
+        complaint = "The stiffness is not positive definite", solid.rule
+        law = Law(moduli, misfits, {}, _for_each_axis(solid.fixed, axes), complaint)
+        # The nodes' own rule would add a tension to every interface.
+        rule = reference.gauss_rule(space.domain.cell_type, 2 * space.degree)
+        super().__init__(space, problem, functions, wanted, Blocks(space, axes, rule), law)
+
+    def response(self, phi: Floats, time: float) -> dict[str, Floats]:
+        space, w = self._space, self._solved(phi, time).mix.field
+        components = self.equilibrium.motions.taken_out_of(w).reshape(-1, self._axes).T
+        displacement = np.column_stack([space.numbering.to_dofs(part) for part in components])
+        if not self._strain.is_zero_matrix:
+            points = space.function_space.tabulate_dof_coordinates()[: len(displacement)]
+            displacement += self._stretched(points, time)
+        return {"displacement": displacement}
+
+    def frame(self, phi: Floats, time: float) -> dict[str, Floats]:
+        """The stress is that of the elastic strain's projection on the nodes."""
+        space, blocks = self._space, self._blocks
+        moduli, amounts, _ = np.split(self._inputs.values(phi, time), self._cuts)
+        components = self._solved(phi, time).mix.field.reshape(-1, self._axes).T
+        integrals = np.array([d(w) for w, d in itertools.product(components, blocks.derivatives)])
+        for amount, misfit in zip(amounts, self._misfits, strict=True):
+            integrals -= np.outer(misfit, blocks.integrals(amount))
+        strain = np.array([self._projected(row / space.pairing, None, 1e-10) for row in integrals])
+        values = moduli if len(moduli) else map(float, self._stiffness)
+        pairs = zip(values, self._stiffness.values(), strict=True)
+        stress = np.sum([modulus * (c.reshape(9, -1) @ strain) for modulus, c in pairs], axis=0)
+        displacement = self.response(phi, time)["displacement"]
+        return {
+            "displacement": np.pad(displacement, ((0, 0), (0, 3 - self._axes))),
+            "stress": np.column_stack([space.numbering.to_dofs(part) for part in stress]),
+        }
+
+    def _settle(
+        self, w: Floats, sources: Floats, time: float, reduction: float
+    ) -> tuple[Balance, Floats]:
+        self._held.put_into(w, time)
+        if not self._strain.is_zero_matrix:
+            w -= (self._stretched(self._space.numbering.points.T, time) * self._held.mask).ravel()
+        balance = self.equilibrium.settle(w, None, reduction)
+        return balance, self._medium.slopes(balance.field)
+
+    def _stretched(self, points: Floats, time: float) -> Floats:
+        strain = np.array([evaluate(entry, {TIME: time}) for entry in self._strain], dtype=float)
+        return points[:, : self._axes] @ strain.reshape(self._axes, -1)
+
+    @cached_property
+    def _projected(self) -> Potential:
+        nowhere = np.zeros(self._space.size, dtype=bool)
+        return Potential(self._space, nowhere, nowhere)
+
+
+def _matrix(option: str, given: Formula, axes: int) -> Formula:
+    if not given.is_Matrix:
+        return sympy.eye(axes) * given
+    if given.rows != axes:
+        raise InputError(
+            f"{option} of Elasticity is a {given.rows} x {given.rows} matrix, but the domain has "
+            f"{axes} axes. Give a {axes} x {axes} matrix."
+        )
+    return given
+
+
+def _mean_strain(space: Space, given: Formula | None) -> Formula:
+    strain = _matrix("strain", sympy.S.Zero if given is None else given, space.dimension)
+    for i, j in itertools.product(range(space.dimension), repeat=2):
+        if i not in space.domain.periodic_axes and not strain[i, j].is_zero:
+            raise InputError(
+                f"strain of Elasticity has an {'xyz'[min(i, j)]}{'xyz'[max(i, j)]} entry, but the "
+                f"domain is not periodic in {'xyz'[i]}, so its walls would undo it. Make it "
+                "periodic, or move the walls with fixed."
+            )
+    return strain
+
+
+def _for_each_axis(fixed: Held, axes: int) -> Held:
+    for name, values in fixed.items():
+        if len(values) not in (0, axes):
+            raise InputError(
+                f"fixed of Elasticity on {name!r} has {len(values)} values, but the domain has "
+                f'{axes} axes. Give a value or "free" for each.'
+            )
+    nothing = data.of_formula("fixed", sympy.S.Zero)
+    return {name: values or [nothing] * axes for name, values in fixed.items()}
+
+
+def _merged(terms: Iterable[tuple[Formula, Floats]]) -> dict[Formula, Floats]:
+    """Formulas that differ by a positive factor share one tensor."""
+    merged: dict[Formula, Floats] = {}
+    for formula, tensor in terms:
+        if not formula.is_zero and tensor.any():
+            factor, rest = formula.as_coeff_Mul()
+            rest = rest if factor > 0 else -rest
+            merged[rest] = merged.get(rest, 0) + abs(float(factor)) * tensor
+    return merged

@@ -1,0 +1,70 @@
+"""The integral of charge V - permittivity |grad V|^2 / 2, at the voltage V that maximises it.
+
+That counts the work of the batteries which hold fixed voltages, so it falls along the flow.
+"""
+
+import numpy as np
+
+from rlm_fem.base.arrays import Floats
+from rlm_fem.energy.long_range import Law, LongRange
+from rlm_fem.formulas.functions import COORDINATES
+from rlm_fem.physics.interactions import Dielectric
+from rlm_fem.physics.problem import Problem
+from rlm_fem.solvers.choice import Preferences
+from rlm_fem.solvers.equilibrium import FULL, Balance
+from rlm_fem.space.blocks import Blocks
+from rlm_fem.space.functions import Functions
+from rlm_fem.space.space import Space
+
+
+class Electric(LongRange):
+    """w is the voltage."""
+
+    name = "electric"
+
+    def __init__(
+        self,
+        space: Space,
+        problem: Problem,
+        functions: Functions,
+        wanted: Preferences,
+        dielectric: Dielectric,
+    ) -> None:
+        charge, permittivity, fixed = dielectric
+        law = Law(
+            {permittivity: np.eye(space.domain.mesh.geometry.dim)},
+            {},
+            {charge: 1 / permittivity},
+            fixed,
+            ("The permittivity is not positive", "It must be greater than 0 everywhere."),
+        )
+        assembler = space.assembler
+        rule = assembler.lumped_stiffness_rule() if space.lumped else assembler.gauss_rule
+        super().__init__(space, problem, functions, wanted, Blocks(space, 1, rule), law)
+        #: Whether the electrodes' own field has an energy that no field can change.
+        self._has_offset = bool(fixed) and not permittivity.has(*problem.model.symbols)
+        self._offset_varies = bool(self._held.timed) or permittivity.free_symbols - {*COORDINATES}
+        self._bare: Balance | None = None
+
+    def response(self, phi: Floats, time: float) -> dict[str, Floats]:
+        w = self._solved(phi, time).mix.field
+        return {"voltage": self._space.numbering.to_dofs(self.equilibrium.motions.taken_out_of(w))}
+
+    def _settle(
+        self, w: Floats, sources: Floats, time: float, reduction: float
+    ) -> tuple[Balance, Floats]:
+        space, motions = self._space, self.equilibrium.motions
+        self._held.put_into(w, time)
+        charges = motions.balanced(space.load_of(sources[0]) * space.pairing)
+        w, value, size, doubt = self.equilibrium.settle(w, charges, reduction)
+        if self._has_offset:
+            value -= self._without_charge(time).value
+        slopes = [*-self._medium.slopes(w), space.load_of(motions.taken_out_of(w))]
+        return Balance(w, -value, size, doubt), np.array(slopes)
+
+    def _without_charge(self, time: float) -> Balance:
+        if self._bare is None or self._offset_varies:
+            w = self._bare.field.copy() if self._bare else np.zeros(self._space.size)
+            self._held.put_into(w, time)
+            self._bare = self.equilibrium.settle(w, None, FULL)
+        return self._bare
