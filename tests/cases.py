@@ -8,6 +8,7 @@ import rlm_fem as rlm
 from mpi4py import MPI
 
 import dolfinx
+from long_range import coupled
 
 from coupled import KAPPA, MOBILITY, three
 from helpers import SCHEMES, WAVE, model, small
@@ -97,6 +98,12 @@ CASES = {
     ),
     "materials one cell": lambda: everything(rlm.box(1, 1), ["x * (1 - x)"], dt=0.05, degree=2),
     "materials adaptive": lambda: everything(rlm.box((1, 1, 1), 3), tolerance=1e-2),
+    "stress and charge": partial(coupled, "misfit", "charge", dt=0.02),
+    "moduli": lambda: coupled("moduli", "permittivity", dt=0.05, solver="multigrid"),
+    "stress one cell": lambda: coupled("misfit", "charge", domain=square(1), dt=0.05),
+    "crystal": lambda: rlm.Simulation(
+        rlm.box((6, 7), 8, periodic="x"), rlm.PhaseFieldCrystal(0.3), initial=rlm.noise(), dt=0.02
+    ),
     "materials stream": lambda: on(
         square(), conditions={"velocity": [0.3, 0], "fixed_phi": {"left": 0.5}}
     ),
