@@ -145,10 +145,12 @@ def distance(first: rlm.Simulation, second: rlm.Simulation) -> float:
     return integral(difference**2) ** 0.5
 
 
-def crossing(phi: Any) -> float:
-    """The largest x on the x axis at which a tanh profile falls through 0."""
+def crossing(phi: Any, level: float = 0, slope: float = 0) -> float:
+    """How far out on the line y = slope x a tanh profile falls from 1 through `level`."""
     x = phi.function_space.tabulate_dof_coordinates()
-    own = np.column_stack([x[:, 0], phi.x.array])[np.abs(x[:, 1:]).max(axis=1) < 1e-9]
+    on_the_line = np.abs(x[:, 1] - slope * x[:, 0]) + np.abs(x[:, 2]) < 1e-9
+    profile = (phi.x.array - level) / (1 - level)
+    own = np.column_stack([x[:, 0] * np.hypot(1, slope), profile])[on_the_line]
     nodes = np.concatenate(WORLD.allgather(own))
     nodes = nodes[np.unique(nodes[:, 0].round(9), return_index=True)[1]]
     last = np.flatnonzero(nodes[:, 1] > 0).max(initial=0)
