@@ -36,12 +36,12 @@ def against_spectral() -> Iterator[Row]:
         peer = partial(
             launch, "peer_adaptive_spectral.py", "whole_run", *grid, until, bool(options)
         )
-        ours, theirs = _in_turns(partial(_ours, mesh, until, **options), peer)
-        yield _slower(work, ours, "cosine transforms", theirs, target)
-    quadratic, linear = _in_turns(
+        ours, theirs = in_turns(partial(_ours, mesh, until, **options), peer)
+        yield slower(work, ours, "cosine transforms", theirs, target)
+    quadratic, linear = in_turns(
         partial(_ours, "coarse triangles", 100, degree=2), partial(_ours, "triangles", 100)
     )
-    yield _slower("triangles of degree 2, to 100", quadratic, "degree 1", linear, 3)
+    yield slower("triangles of degree 2, to 100", quadratic, "degree 1", linear, 3)
 
 
 def other_models() -> Iterator[Row]:
@@ -64,9 +64,9 @@ def other_models() -> Iterator[Row]:
 
 def odd_cells() -> Iterator[Row]:
     steep, graded = (_ours(name, 100) for name in ("steeply graded triangles", "graded triangles"))
-    yield _slower("triangles graded 1,000 to 1, to t = 100", steep, "36 to 1", graded, 2)
+    yield slower("triangles graded 1,000 to 1, to t = 100", steep, "36 to 1", graded, 2)
     thin, thick = (_ours({"size": (2e4, h), "cells": (20_000, 1)}, 100) for h in (1e-6, 1))
-    yield _slower("a strip 1e-6 thick, to t = 100", thin, "1 thick", thick, 2)
+    yield slower("a strip 1e-6 thick, to t = 100", thin, "1 thick", thick, 2)
 
 
 def forced_solvers() -> Iterator[Row]:
@@ -78,7 +78,7 @@ def forced_solvers() -> Iterator[Row]:
             runs = {kind: _ours(mesh, until, **options, solver=kind) for kind in kinds}
             best = min(runs, key=lambda kind: runs[kind]["seconds"])
             work = f"{work.partition(',')[0]}, to t = {until:g}"
-            yield _slower(work, _ours(mesh, until, **options), f'"{best}"', runs[best], 1.5)
+            yield slower(work, _ours(mesh, until, **options), f'"{best}"', runs[best], 1.5)
 
 
 def on_two_ranks() -> Iterator[Row]:
@@ -115,7 +115,7 @@ def _ours(mesh: Any, until: float, ranks: int = 1, **options: Any) -> Any:
     return run
 
 
-def _in_turns(*contestants: Callable[[], Any]) -> list[Any]:
+def in_turns(*contestants: Callable[[], Any]) -> list[Any]:
     """The fastest run of each. Taking turns lets both see the same load on the machine."""
     began, rounds = perf_counter(), []
     while len(rounds) < _MOST_ROUNDS and perf_counter() - began < _SECONDS_A_ROW:
@@ -123,7 +123,7 @@ def _in_turns(*contestants: Callable[[], Any]) -> list[Any]:
     return [min(runs, key=lambda run: run["seconds"]) for runs in zip(*rounds, strict=True)]
 
 
-def _slower(work: str, ours: Any, name: str, peer: Any, target: float) -> Row:
+def slower(work: str, ours: Any, name: str, peer: Any, target: float) -> Row:
     ratio = ours["seconds"] / peer["seconds"]
     against, text = f"{name}, {time_of(peer)}", f"{ratio:.2g} times its time"
     return Row(work, time_of(ours), against, text, f"≤ {target:g}", ratio <= target)

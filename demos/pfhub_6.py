@@ -15,7 +15,7 @@ from _demo import WORLD, Demo, integral, say
 START = """0.5 + 0.04 * (cos(0.2*x) * cos(0.11*y) + (cos(0.13*x) * cos(0.087*y))^2
     + cos(0.025*x - 0.15*y) * cos(0.07*x - 0.02*y))"""
 
-demo = Demo(__doc__, until=400, cells=200).with_scheme_flags()
+demo = Demo(__doc__, until=400, cells=100).with_scheme_flags()
 demo.parser.add_argument("case", nargs="?", default="6a", choices=("6a", "6b"))
 case = demo.read("pfhub_{case}").options.case
 

@@ -16,6 +16,15 @@ from helpers import frame_times, orders, sorted_frame
 from reference_values import CIRCLE, DROPLETS, LAST_DIFFERENCES, LENS_LENGTHS, PFHUB, PFHUB_2B
 
 DEMOS = processes.ROOT / "demos"
+#: Shubhajit Mondal's FEniCS uploads: the energy, its elastic part, and the two lengths.
+PFHUB_4 = {
+    "4a": (13.013, 4.392, 23.69, 24.37),
+    "4e": (12.989, 4.378, 23.65, 24.33),
+    "4g": (13.098, 4.469, 23.60, 24.30),
+}
+#: By an independent spectral code.
+PFHUB_6A = {0: 183.07, 1: 181.99, 5: 172.81, 10: 154.98, 20: 145.96, 50: 138.46}
+PFHUB_6A |= {100: 130.41, 200: 121.76, 400: 103.82}
 pytestmark = pytest.mark.filterwarnings("ignore:The mesh is too coarse")
 
 
@@ -115,6 +124,42 @@ def test_pfhub_2a(demo, tmp_path):
     assert (tmp_path / "free_energy.csv").read_text().startswith("time,free_energy\n0,")
     energy = np.loadtxt(tmp_path / "free_energy.csv", delimiter=",", skiprows=1)[:, 1]
     assert energy[[0, -1]] == pytest.approx([9081.6, 3477.8], rel=1e-3)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("case", PFHUB_4)
+def test_pfhub_4(demo, capsys, case):
+    history = demo("pfhub_4", f"{case} --until 1e5 --tolerance {1e-4 if case == '4g' else 1e-5}")
+    words = r"energy ([\d.]+), and ([\d.]+) is elastic\n.* reaches ([\d.]+) .* and ([\d.]+) on"
+    printed = list(map(float, re.search(words, capsys.readouterr().out).groups()))
+    assert printed == pytest.approx(PFHUB_4[case], rel=0.03)
+    assert np.diff(history["energy"]).max() <= 0
+
+
+@pytest.mark.long
+def test_pfhub_6a_across_a_restart(demo, tmp_path):
+    demo("pfhub_6", "6a --cells 100 --until 20")
+    history = demo("pfhub_6", "6a --resume --until 400")
+    table = np.loadtxt(tmp_path / "free_energy.csv", delimiter=",", skiprows=1)
+    assert table == pytest.approx(np.array(list(PFHUB_6A.items())), rel=0.01)
+    assert np.diff(history["energy"]).max() <= 0
+
+
+@pytest.mark.long
+def test_pfhub_6b_runs_from_its_gmsh_file(demo, tmp_path):
+    history = demo("pfhub_6", "6b --until 10")
+    assert history["mass"] == pytest.approx(0.51 * (5000 + 1250 * np.pi), rel=0.005)
+    x, y, _ = (frame := results.frames(tmp_path)[-1]).array("points").T
+    on_the_arc = (x >= 50) & (np.hypot(x - 50, y - 50) > 49.99)
+    assert frame.values("voltage")[on_the_arc] == pytest.approx(np.sin(y[on_the_arc] / 7))
+    assert np.diff(history["energy"]).max() < 1e-12 * history["energy"][0]
+
+
+@pytest.mark.long
+def test_polycrystal(demo, tmp_path):
+    history = demo("polycrystal", "--cells 96 --until 100")
+    assert history["energy"][0] - history["energy"][-1] == pytest.approx(3.729, rel=0.01)
+    assert sorted_frame(tmp_path).max() > 0.4
 
 
 def test_grain_growth(demo, tmp_path):

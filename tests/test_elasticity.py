@@ -159,4 +159,4 @@ def test_multigrid_takes_no_more_iterations_on_a_finer_mesh(cell_type):
         domain = rlm.box((1, 1, 1), cells, cell_type=cell_type)
         sim = at_rest(domain, rlm.Elasticity(misfit="c", **PFHUB), "exp(-9 * (x^2 + y^2 + z^2))")
         counts.append(term_of(sim).equilibrium.iterations)
-    assert 0 < counts[1] <= 1.2 * counts[0] < 60
+    assert 0 < counts[1] <= 1.15 * counts[0] < 60

@@ -37,7 +37,8 @@ _KEPT, _ROUGH = {True: 6, False: 4}, {True: 1e-4, False: 1e-3}
 _MISS_IN_TOLERANCES, _MISS_IN_CHANGES = 10, 0.01
 #: The same where only the force is wanted, which is at that extrapolation.
 _MISS_OF_A_FORCE = 0.2
-_MISS_AT_A_FIXED_STEP = 1e-12
+#: That of any full solve, and what is round-off.
+_MISS_AT_A_FIXED_STEP, _LEAST_MISS = 1e-10, 1e-12
 
 
 class Law(NamedTuple):
@@ -188,7 +189,7 @@ class LongRange(Follower):
         if for_a_force:
             return _MISS_OF_A_FORCE * change
         allowed = min(_MISS_IN_TOLERANCES * tolerance, _MISS_IN_CHANGES * change)
-        return max(allowed, _MISS_AT_A_FIXED_STEP)
+        return max(allowed, _LEAST_MISS)
 
     def _solve(self, inputs: Floats, time: float, guess: Mix | None, miss: float) -> Mix:
         moduli, amounts, sources = np.split(inputs, self._cuts)

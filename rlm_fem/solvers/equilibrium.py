@@ -28,6 +28,8 @@ FULL, _ROUNDED = 1e-11, 1e-4
 _ROUND_OFF = 1e-14
 #: Once moduli that have moved have cost this many more iterations, the matrix is assembled anew.
 _WORTH_A_SET_UP = 200
+#: With V-cycles the iterations creep up with each level.
+_W_CYCLES = MULTIGRID | {"pc_mg_cycle_type": "w"}
 _CONJUGATE_GRADIENTS = {"ksp_type": "cg", "ksp_norm_type": "natural"}
 
 
@@ -132,7 +134,7 @@ class Equilibrium:
             kind = "cholesky" if (package := parallel_package()) == "mumps" else "lu"
             return Krylov(matrix, once | {"pc_type": kind, "pc_factor_mat_solver_type": package})
         matrix.setNearNullSpace(self._near_null_space(matrix))
-        return Krylov(matrix, MULTIGRID | (once if self._medium.varies else _CONJUGATE_GRADIENTS))
+        return Krylov(matrix, _W_CYCLES | (once if self._medium.varies else _CONJUGATE_GRADIENTS))
 
     def _near_null_space(self, matrix: Matrix) -> Any:
         rigid = self.motions.rigid
