@@ -7,12 +7,15 @@ import numpy as np
 # Gmsh's number and the dimension of each element.
 KINDS = {
     "point": (15, 0), "line": (1, 1), "line3": (8, 1), "triangle": (2, 2), "triangle6": (9, 2),
-    "quad": (3, 2), "tetra": (4, 3), "hexahedron": (5, 3),
+    "quad": (3, 2), "tetra": (4, 3), "hexahedron": (5, 3), "triangle10": (21, 2),
 }  # fmt: skip
 
 
-def write(path, points, blocks, version="4.1", binary=False):
-    """Each block is (kind, rows of nodes from 0, names of its physical groups)."""
+def write(path, points, blocks, version="4.1", binary=False, links=(), parametric=False):
+    """Each block is (kind, rows of nodes from 0, names of its physical groups).
+
+    Each link is (dimension, 4 x 4 matrix or None, rows of an image's node and its original).
+    """
     points = np.pad(np.array(points, float), ((0, 0), (0, 3 - len(points[0])))).tolist()
     blocks = [(*KINDS[kind], (np.array(rows) + 1).tolist(), names) for kind, rows, names in blocks]
     groups = list(dict.fromkeys((dim, name) for _, dim, _, names in blocks for name in names))
@@ -29,7 +32,11 @@ def write(path, points, blocks, version="4.1", binary=False):
     if groups:
         lines = (f'{dim} {tag} "{name}"\n' for tag, (dim, name) in enumerate(groups, 1))
         sections["PhysicalNames"] = f"{len(groups)}\n{''.join(lines)}".encode()
-    sections |= (_version_4 if version == "4.1" else _version_2)(points, blocks, numbers, binary)
+    sections |= (_version_4 if version == "4.1" else _version_2)(
+        points, blocks, numbers, binary, parametric
+    )
+    if links:
+        sections["Periodic"] = _links_4(links, numbers) if version == "4.1" else _links_2(links)
     ends = {name: b"\n" * (binary and name != "PhysicalNames") for name in sections}
     path.write_bytes(
         b"".join(
@@ -40,7 +47,24 @@ def write(path, points, blocks, version="4.1", binary=False):
     return path
 
 
-def _version_4(points, blocks, numbers, binary):
+def _links_4(links, numbers):
+    body = numbers("Q", len(links))
+    for dimension, motion, pairs in links:
+        entries, tags = [] if motion is None else np.ravel(motion), np.ravel(pairs) + 1
+        body += numbers(f"3iQ{len(entries)}d", dimension, 2, 1, len(entries), *entries)
+        body += numbers(f"{len(tags) + 1}Q", len(pairs), *tags)
+    return body
+
+
+def _links_2(links):
+    lines = [len(links)]
+    for dimension, motion, pairs in links:
+        affine = [] if motion is None else [f"Affine {' '.join(map(str, np.ravel(motion)))}"]
+        lines += [f"{dimension} 2 1", *affine, len(pairs), *(f"{a + 1} {b + 1}" for a, b in pairs)]
+    return "".join(f"{line}\n" for line in lines).encode()
+
+
+def _version_4(points, blocks, numbers, binary, parametric):
     count, total = len(points), sum(len(rows) for _, _, rows, _ in blocks)
     entities = numbers("4Q", *(sum(block[1] == dim for block in blocks) for dim in range(4)))
     elements, number = numbers("4Q", len(blocks), total, 1, total), 0
@@ -51,15 +75,17 @@ def _version_4(points, blocks, numbers, binary):
         elements += numbers("3iQ", dim, entity, kind, len(rows))
         for row in rows:
             elements += numbers(f"{len(row) + 1}Q", number := number + 1, *row)
-    nodes = numbers("4Q", 1, count, 1, count) + numbers("3iQ", dim, entity, 0, count)
+    extra = [0.5] * dim * parametric
+    nodes = numbers("4Q", 1, count, 1, count) + numbers("3iQ", dim, entity, int(parametric), count)
     nodes += b"".join(numbers("Q", tag) for tag in range(1, count + 1))
-    nodes += b"".join(numbers("3d", *point) for point in points)
+    nodes += b"".join(numbers(f"{3 + len(extra)}d", *point, *extra) for point in points)
     return {"Entities": entities, "Nodes": nodes, "Elements": elements}
 
 
-def _version_2(points, blocks, numbers, binary):
+def _version_2(points, blocks, numbers, binary, parametric):
     """This format repeats an element for each of its groups."""
-    nodes = b"".join(numbers("i3d", tag, *point) for tag, point in enumerate(points, 1))
+    layout, extra = ("i3d2i2d", [2, 1, 0.5, 0.5]) if parametric else ("i3d", [])
+    nodes = b"".join(numbers(layout, tag, *point, *extra) for tag, point in enumerate(points, 1))
     listed = [
         (kind, tag, row) for kind, _, rows, tags in blocks for tag in tags or [0] for row in rows
     ]
@@ -67,4 +93,7 @@ def _version_2(points, blocks, numbers, binary):
     for number, (kind, tag, row) in enumerate(listed, 1):
         head = (kind, 1, 2, number) if binary else (number, kind, 2)
         elements += numbers(f"{len(row) + 6}i", *head, tag, 1, *row)
-    return {"Nodes": b"%d\n" % len(points) + nodes, "Elements": b"%d\n" % len(listed) + elements}
+    return {
+        "Parametric" * parametric + "Nodes": b"%d\n" % len(points) + nodes,
+        "Elements": b"%d\n" % len(listed) + elements,
+    }

@@ -5,6 +5,7 @@ import pytest
 
 import rlm_fem as rlm
 
+from drawn import region_sizes, simplices, sizes
 from gmsh_writer import write
 from helpers import measure, model, points, run, values
 from processes import ROOT
@@ -179,3 +180,63 @@ def test_unusable_meshes_name_the_file_and_the_cause(tmp_path, nodes, blocks, ca
 def test_a_missing_file(tmp_path):
     with pytest.raises(rlm.InputError, match=r"gone\.msh.*No such file"):
         rlm.read_mesh(tmp_path / "gone.msh")
+
+
+@EVERY_FORMAT
+def test_parametric_nodes_and_overlapping_regions(tmp_path, version, binary):
+    blocks = [("triangle", LEFT, ["steel", "all"]), ("triangle", RIGHT, ["all"])]
+    path = write(tmp_path / "a.msh", POINTS, blocks, version, binary, parametric=True)
+    assert region_sizes(rlm.read_mesh(path)) == pytest.approx({"steel": 1, "all": 2})
+    assert region_sizes(rlm.read_mesh(path, scale=1e-3))["all"] == pytest.approx(2e-6)
+
+
+def test_a_cell_that_its_curved_edge_folds_is_refused_with_its_place(tmp_path):
+    def bent(height):
+        nodes = [(0, 0), (3, 0), (0, 3), (1.5, height), (1.5, 1.5), (0, 1.5)]
+        return write(tmp_path / "a.msh", nodes, [("triangle6", [range(6)], [])])
+
+    # The Jacobian in the second corner is 3 (3 - 4 height).
+    assert sizes(rlm.read_mesh(bent(0.7))) == pytest.approx([4.5 - 2 * 0.7])
+    with pytest.raises(rlm.InputError, match=r"folded\), the first near \[1, 1\].*HighOrder"):
+        rlm.read_mesh(bent(0.8))
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_cell_over_its_neighbour_is_refused_but_either_way_round_is_not(tmp_path, dimension):
+    nodes, cells = simplices(2, dimension)
+    blocks = [("triangle" if dimension == 2 else "tetra", cells, [])]
+    assert sizes(rlm.read_mesh(write(tmp_path / "a.msh", nodes, blocks))).sum() == pytest.approx(1)
+    nodes[len(nodes) // 2, 0] = 1.2
+    with pytest.raises(rlm.InputError, match="folded over its neighbour"):
+        rlm.read_mesh(write(tmp_path / "a.msh", nodes, blocks))
+
+
+def test_parts_that_touch_are_reported_and_can_be_merged(tmp_path):
+    nodes = [*POINTS, (1 + 1e-9, 0), (1, 1)]
+    blocks = [
+        ("triangle", [*LEFT, (7, 2, 6), (7, 6, 8)], []),
+        ("line", [(0, 3)], ["left"]),
+        ("line", [(2, 6)], ["right"]),
+    ]
+    path = write(tmp_path / "a.msh", nodes, blocks)
+    with pytest.warns(UserWarning, match=r"touch near \[1, 0\].*merge=True"):
+        rlm.read_mesh(path)
+    flow = rlm.AllenCahn(rlm.Potential("0 * phi"), kappa=1, fixed_phi={"left": 0, "right": 2})
+    sim = rlm.Simulation(rlm.read_mesh(path, merge=True), flow, initial=0, dt=1e9)
+    sim.step()
+    assert values(sim) == pytest.approx(points(sim)[0], abs=1e-8)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_parts_whose_nodes_do_not_match_cannot_be_merged(tmp_path, dimension):
+    (coarse, first), (fine, second) = simplices(1, dimension), simplices(3, dimension)
+    fine[:, 0] += 1
+    blocks = [("triangle" if dimension == 2 else "tetra", [*first, *second + len(coarse)], [])]
+    with pytest.warns(UserWarning, match=r"touch near \[1, .*do not match"):
+        rlm.read_mesh(write(tmp_path / "a.msh", [*coarse, *fine], blocks), merge=True)
+
+
+def test_elements_that_lie_on_no_cell_are_reported(tmp_path):
+    path = write(tmp_path / "a.msh", POINTS, [("triangle", LEFT, []), ("line", [(2, 6)], [])])
+    with pytest.warns(UserWarning, match="1 elements of lower dimension"):
+        rlm.read_mesh(path)

@@ -14,8 +14,10 @@ from rlm_fem.base import checks, compat, memory, parallel
 from rlm_fem.base.arrays import Floats, Integers
 from rlm_fem.base.errors import InputError
 from rlm_fem.base.lookup import lookup
-from rlm_fem.mesh import reference
+from rlm_fem.mesh import reference, symmetry
 from rlm_fem.mesh.domain import Domain, built_or_reused
+from rlm_fem.mesh.periodic import axes_in
+from rlm_fem.mesh.traits import Traits
 
 # How each cell type fills one grid cell, whose corner number has a bit for each axis.
 _FILLINGS: list[dict[str, list[list[int]]]] = [
@@ -38,11 +40,13 @@ def box(
     origin: float | Sequence[float] | None = None,
     cell_type: str | None = None,
     periodic: str = "",
+    coordinates: str = "cartesian",
     comm: parallel.Comm | None = None,
 ) -> Domain:
     """A box with the faces left and right (x), bottom and top (y), back and front (z).
 
     Collective. `periodic` names axes, as in "xy"; their faces are no boundaries.
+    `coordinates` is "cartesian", "cylindrical" or "spherical", with x as the radius.
     """
     began = perf_counter()
     lengths = [checks.positive("size", length) for length in checks.listed(size)]
@@ -58,9 +62,7 @@ def box(
     cell_type = checks.choice(
         f"{dimension}D cell type", getattr(cell_type, "name", cell_type), fillings
     )
-    axes = "xyz"[:dimension]
-    if not isinstance(periodic, str) or set(periodic.lower()) - set(axes):
-        raise InputError(f"periodic must be made of the letters {axes!r}, got {periodic!r}.")
+    axes_in(periodic, dimension)
     comm = MPI.COMM_WORLD if comm is None else comm
     memory.require(
         comm,
@@ -75,6 +77,7 @@ def box(
         "origin": corner,
         "cell_type": cell_type,
         "periodic": periodic,
+        "coordinates": symmetry.checked(coordinates),
     }
     domain = built_or_reused(comm, repr(arguments), lambda comm: _build(comm, arguments))
     domain.seconds_to_build = perf_counter() - began
@@ -82,8 +85,8 @@ def box(
 
 
 def _build(comm: parallel.Comm, arguments: dict[str, Any]) -> Domain:
-    lengths, counts, corner, cell_type, periodic = arguments.values()
-    dimension, axes = len(lengths), "xyz"
+    lengths, counts, corner, cell_type, periodic, coordinates = arguments.values()
+    dimension = len(lengths)
     filling = np.array(_FILLINGS[dimension - 1][cell_type])
     positions = _positions_of_own_block(comm, counts)
     mesh = compat.create_mesh(
@@ -101,10 +104,11 @@ def _build(comm: parallel.Comm, arguments: dict[str, Any]) -> Domain:
     else:
         positions = lookup(comm, first + np.arange(len(positions)), positions, grid_cell)
     domain.cell_keys = positions @ np.cumprod([1, *counts[:-1]]) * len(filling) + part
-    domain.periodic_axes = tuple(
-        axis for axis in range(dimension) if axes[axis] in periodic.lower()
-    )
-    for axis in sorted(set(range(dimension)) - set(domain.periodic_axes)):
+    axes = axes_in(periodic, dimension)
+    motions = np.tile(np.eye(4), (len(axes), 1, 1))
+    motions[range(len(axes)), axes, 3] = np.take(lengths, axes)
+    domain.adopt(Traits(coordinates, motions=motions.tolist()))
+    for axis in sorted(set(range(dimension)) - set(axes)):
         for end, name in enumerate(_FACES[axis]):
             bits = _bits_on_face(cell_type, filling >> axis & 1 == end)[part]
             domain.facet_bits[name] = bits * (positions[:, axis] == end * (counts[axis] - 1))

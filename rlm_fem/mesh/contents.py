@@ -1,22 +1,116 @@
 """What a mesh file holds, before any cleaning."""
 
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from rlm_fem.base.arrays import Floats, Integers
+from rlm_fem.base.errors import InputError
+
+#: More distinct whole numbers than this on elements are data, not the tags of groups.
+MOST_TAGS = 10_000
+_DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2, "polygon": 2}
+_CORNERS = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4, "tetra": 4, "wedge": 6, "pyramid": 5}
 
 
 @dataclass
 class Block:
-    """Elements of one type, by meshio's name and in its order of nodes."""
+    """Elements of one type, by meshio's name and in VTK's order of nodes."""
 
     kind: str
-    dimension: int
     nodes: Integers
     #: For each group, which of the elements belong to it.
     groups: dict[str, Integers] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> str:
+        """The kind without its number of nodes."""
+        return self.kind.rstrip("0123456789")
+
+    @property
+    def dimension(self) -> int:
+        return _DIMENSIONS.get(self.shape, 3)
+
+    @property
+    def corners(self) -> Integers:
+        return self.nodes[:, : _CORNERS.get(self.shape, 8)]
+
+    def side(self, corners: str, elements: Integers, name: str) -> "Block":
+        """One side of these elements as a group. `corners` has a digit for each, from 1."""
+        nodes = self.nodes[elements][:, [int(corner) - 1 for corner in corners]]
+        kind = ("vertex", "line", "triangle", "quad")[len(corners) - 1]
+        return Block(kind, nodes, {name: np.arange(len(nodes))})
+
+
+class Link(NamedTuple):
+    """A part of the mesh that is the periodic image of another."""
+
+    dimension: int
+    #: A row for each node of the image, with the node that it copies.
+    pairs: Integers
+    #: The 4 x 4 matrix that takes the original to the image, if the file has it.
+    motion: Floats | None
 
 
 @dataclass
 class Contents:
     points: Floats
     blocks: list[Block]
+    node_groups: dict[str, Integers] = field(default_factory=dict)
+    links: list[Link] = field(default_factory=list)
+    #: Numbers by which boundaries are known besides their names.
+    aliases: dict[str, str] = field(default_factory=dict)
+    #: What the user should be told.
+    notes: list[str] = field(default_factory=list)
+    #: Whether it is one mesh that was saved in pieces, each with nodes of its own.
+    is_in_pieces: bool = False
+    is_axisymmetric: bool = False
+
+
+def by_value(values: Any) -> dict[int, Integers]:
+    """The places at which each whole number stands."""
+    order = np.argsort(values := np.ravel(values), kind="stable")
+    distinct, starts = np.unique(values[order], return_index=True)
+    return dict(zip(map(int, distinct), np.split(order, starts[1:]), strict=False))
+
+
+def add_to(groups: dict[str, Integers], name: str, members: Integers) -> None:
+    groups[name] = np.concatenate([groups[name], members]) if name in groups else members
+
+
+class Tags:
+    """Finds the places of a file's own numbers, which may have gaps and any order."""
+
+    def __init__(self, tags: Any) -> None:
+        tags = np.asarray(tags, dtype=np.int64)
+        self._order = np.append(np.argsort(tags, kind="stable"), -1)
+        self._sorted = np.append(tags[self._order[:-1]], np.iinfo(np.int64).max)
+        self._is_a_count = np.array_equal(tags, np.arange(1, len(tags) + 1))
+
+    def __call__(self, wanted: Any) -> Integers:
+        """-1 for a number that is not there."""
+        wanted = np.asarray(wanted, dtype=np.int64)
+        if self._is_a_count:
+            return np.where((wanted > 0) & (wanted < len(self._order)), wanted - 1, -1)
+        places = np.searchsorted(self._sorted, wanted)
+        return np.where(self._sorted[places] == wanted, self._order[places], -1)
+
+
+def decoded(text: bytes) -> str:
+    try:
+        return text.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")
+
+
+def unsupported(feature: str, remedy: str = "Export it in Gmsh's format 4.1.") -> InputError:
+    return InputError(f"it {feature}, which rlm-fem does not read. {remedy}")
+
+
+def unsupported_cells(kind: str) -> InputError:
+    return unsupported(
+        f"has cells of type {kind}",
+        "Mesh it with lines, triangles, quadrilaterals, tetrahedra, hexahedra or prisms, of first "
+        "or second order.",
+    )

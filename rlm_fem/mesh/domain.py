@@ -1,10 +1,10 @@
-"""A DOLFINx mesh with names for parts of its boundary."""
+"""A DOLFINx mesh with names for parts of its boundary and of its cells."""
 
 import hashlib
 import weakref
 import zlib
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import dolfinx
@@ -15,6 +15,8 @@ from rlm_fem.base.arrays import Floats, Integers
 from rlm_fem.base.errors import InputError
 from rlm_fem.base.foreign import Mesh
 from rlm_fem.base.lookup import lookup
+from rlm_fem.mesh import reference, symmetry
+from rlm_fem.mesh.traits import Traits
 
 _LIVING: weakref.WeakSet["Domain"] = weakref.WeakSet()
 _BY_RECIPE: lifetimes.Shared["Domain"] = lifetimes.Shared()
@@ -25,14 +27,20 @@ class Domain:
     """Where the model lives. `.mesh` is the DOLFINx mesh."""
 
     def __init__(
-        self, mesh: Mesh, *, boundaries: Mapping[str, Any] | None = None, facet_tags: Any = None
+        self,
+        mesh: Mesh,
+        *,
+        boundaries: Mapping[str, Any] | None = None,
+        facet_tags: Any = None,
+        coordinates: str = "cartesian",
     ) -> None:
         """Collective. `boundaries` maps each name to one of:
 
         - a callable of x, as for `dolfinx.mesh.locate_entities_boundary`;
         - a tag, or a list of tags, of the MeshTags `facet_tags`.
 
-        With `facet_tags` alone, each tag's number is its name.
+        With `facet_tags` alone, each tag's number is its name. `coordinates` is "cartesian",
+        "cylindrical" or "spherical", with x as the radius.
         """
         if not isinstance(mesh, dolfinx.mesh.Mesh):
             raise InputError(
@@ -56,7 +64,9 @@ class Domain:
         self._checksum = self.node_checksum()
         #: Whether it was handed out in place of an equal one.
         self.stands_for_many = False
-        self.periodic_axes: tuple[int, ...] = ()
+        #: For each owned cell its zone, and then its facets on each seam's near and far side.
+        self.marks: Integers = np.zeros((self.cell_count, 1), dtype=np.int32)
+        self.adopt(Traits(symmetry.checked(coordinates)))
         self.seconds_to_build = 0.0
         if boundaries is None and facet_tags is not None:
             tags = set().union(*self.comm.allgather(set(facet_tags.values.tolist())))
@@ -70,6 +80,43 @@ class Domain:
     def boundary_names(self) -> tuple[str, ...]:
         return tuple(self.facet_bits)
 
+    @property
+    def region_names(self) -> tuple[str, ...]:
+        return tuple(self.traits.regions)
+
+    @property
+    def coordinates(self) -> str:
+        return self.traits.coordinates
+
+    @property
+    def is_cartesian(self) -> bool:
+        return self.coordinates == "cartesian"
+
+    @property
+    def is_a_grid(self) -> bool:
+        """Whether its Laplacian is a sum of the same uniform one along each axis."""
+        is_a_box = self.box_arguments is not None and self.is_cartesian
+        return is_a_box and self.cell_type in reference.TENSOR_CELLS
+
+    def adopt(self, traits: Traits) -> None:
+        """Collective."""
+        self.traits = traits
+        #: For each periodic seam, the 4 x 4 matrix that takes its near side to its far side.
+        self.motions: list[Floats] = list(map(np.array, traits.motions))
+        #: The 3 x 3 parts of those that are no plain shifts.
+        self.turns = [m[:3, :3] for m in self.motions if np.abs(m[:3, :3] - np.eye(3)).max() > 1e-6]
+        #: Those along which one shift leads across the whole bounding box.
+        self.periodic_axes: tuple[int, ...] = ()
+        if self.motions:
+            sizes = np.ptp(parallel.bounds(self.comm, self.mesh.geometry.x), axis=0)
+            shifts = [np.abs(m[:3, 3]) for m in self.motions if np.allclose(m[:3, :3], np.eye(3))]
+            self.periodic_axes = tuple(
+                axis
+                for axis, edge in enumerate(np.diag(sizes))
+                if any(np.abs(shift - edge).max() < 1e-4 * sizes[axis] for shift in shifts)
+            )
+        symmetry.require_fit(self.coordinates, self.mesh, self.motions)
+
     def node_checksum(self) -> int:
         return zlib.crc32(self.mesh.geometry.x)
 
@@ -77,10 +124,19 @@ class Domain:
         """Collective."""
         return parallel.anywhere(self.comm, self.node_checksum() != self._checksum)
 
+    def boundary_called(self, name: Any) -> str:
+        """Its own spelling."""
+        if name in self.traits.joined:
+            raise InputError(
+                f"{name!r} is joined to its periodic partner, so it is no boundary. Drop the "
+                'condition on it, or read the mesh with periodic="".'
+            )
+        name = name if name in self.facet_bits else self.traits.aliases.get(name, name)
+        return checks.choice("boundary", name, self.facet_bits)
+
     def facets_of(self, name: str) -> tuple[Integers, Integers]:
         """The owned cells along a boundary, and which facet of each lies on it."""
-        name = checks.choice("boundary", name, self.facet_bits)
-        bits = self.facet_bits[name]
+        bits = self.facet_bits[self.boundary_called(name)]
         (cells,) = np.nonzero(bits)
         rows, sides = np.nonzero(bits[cells, None] >> np.arange(6) & 1)
         return cells[rows], sides
@@ -112,11 +168,15 @@ class MeshArrays:
     facet_bits: dict[str, Integers]
     variant: str = "equispaced"
     cell_keys: Integers | None = None
+    #: As a domain has them.
+    marks: Integers | None = None
+    traits: Traits = field(default_factory=Traits)
 
     def distribute(self, comm: parallel.Comm, stay: bool = False) -> Domain:
         """Collective. With `stay`, the cells are already on the ranks that should own them."""
-        digest = hashlib.sha256(repr((self.cell_type, self.variant, *self.facet_bits)).encode())
-        for array in (self.points, self.cells, self.cell_keys, *self.facet_bits.values()):
+        words = self.cell_type, self.variant, self.traits, *self.facet_bits
+        digest = hashlib.sha256(repr(words).encode())
+        for array in self.points, self.cells, self.cell_keys, self.marks, *self.facet_bits.values():
             digest.update(b"" if array is None else np.ascontiguousarray(array).data)
         return built_or_reused(comm, digest.digest(), lambda comm: self._build(comm, stay))
 
@@ -134,10 +194,14 @@ class MeshArrays:
         )
         domain = Domain(mesh)
         keys = numbers if self.cell_keys is None else self.cell_keys
-        table = np.column_stack([keys, *self.facet_bits.values()]).astype(np.int64)
-        domain.cell_keys, *bits = lookup(comm, numbers, table, domain.cell_keys).T
-        for name, column in zip(self.facet_bits, bits, strict=True):
-            domain.facet_bits[name] = column.astype(np.uint8)
+        marks = np.zeros_like(keys) if self.marks is None else self.marks
+        table = np.column_stack([keys, *self.facet_bits.values(), marks]).astype(np.int64)
+        table = lookup(comm, numbers, table, domain.cell_keys)
+        domain.cell_keys = table[:, 0].copy()
+        for column, name in enumerate(self.facet_bits, 1):
+            domain.facet_bits[name] = table[:, column].astype(np.uint8)
+        domain.marks = table[:, 1 + len(self.facet_bits) :].astype(np.int32)
+        domain.adopt(self.traits)
         return domain
 
 
@@ -162,13 +226,16 @@ def as_domain(domain: Any) -> Domain:
         return _BY_BARE_MESH.get(domain.comm, id(domain), lambda: Domain(domain))
     if not isinstance(domain, Domain):
         return Domain(domain)
-    if (domain.box_arguments or domain.stands_for_many) and domain.was_moved():
+    is_bound = domain.box_arguments or domain.stands_for_many or domain.motions
+    if is_bound and domain.was_moved():
         if domain.stands_for_many:
             raise lifetimes.no_room()
-        if domain.periodic_axes:
-            raise InputError("The nodes of a periodic box were moved. Use its size and origin.")
+        if domain.motions:
+            remedy = "its size and origin" if domain.box_arguments else "scale"
+            raise InputError(f"The nodes of a periodic mesh were moved. Use {remedy}.")
         # Its arguments no longer describe it, so checkpoints must store the mesh itself.
         domain.box_arguments = None
+    symmetry.require_fit(domain.coordinates, domain.mesh, domain.motions)
     return domain
 
 
@@ -187,4 +254,6 @@ def as_arrays(domain: Domain) -> MeshArrays:
         domain.facet_bits,
         variant,
         domain.cell_keys,
+        domain.marks,
+        domain.traits,
     )

@@ -22,6 +22,7 @@ def cut(mesh: MeshArrays, count: int) -> list[MeshArrays]:
             cells=mesh.cells[chosen],
             facet_bits={name: bits[chosen] for name, bits in mesh.facet_bits.items()},
             cell_keys=chosen,
+            marks=None if mesh.marks is None else mesh.marks[chosen],
         )
         for chosen, points in zip(
             _halved(centres, np.arange(len(mesh.cells)), count),

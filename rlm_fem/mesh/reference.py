@@ -32,6 +32,11 @@ def facets(cell_type: str) -> list[list[int]]:
     return entities(cell_type)[-2]
 
 
+def degree_of(cell_type: str, cells: Integers) -> int:
+    """Of cells from a file, which have a column for each node."""
+    return 1 if cells.shape[1] == len(vertices(cell_type)) else 2
+
+
 @functools.cache
 def element(cell_type: str, degree: int) -> Any:
     """DOLFINx's Lagrange element, whose nodes are Gauss-Lobatto points on tensor cells."""

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from rlm_fem.base.arrays import Integers, Mask
+from rlm_fem.base.arrays import Integers, Mask, scramble
 
 
 def labels(rows: Integers) -> Integers:
@@ -23,20 +23,15 @@ def labels(rows: Integers) -> Integers:
 
 
 def fingerprints(rows: Integers) -> Integers:
-    """Far quicker than `labels`, but now and then equal for rows that differ."""
-    random = np.random.default_rng(0).integers(2**58, size=rows.max(initial=0) + 2)
-    return functools.reduce(np.add, (random[column] for column in rows.T))
+    """Far quicker than `labels`. Two rows that differ share one with a chance of 2^-64."""
+    if rows.size <= (largest := rows.max(initial=0)):
+        return scramble(rows.astype(np.uint64)).sum(axis=1, dtype=np.uint64)
+    table = scramble(np.arange(largest + 1, dtype=np.uint64))
+    return functools.reduce(np.add, (table[column] for column in rows.T))
 
 
 def may_occur(times: int, prints: Integers) -> Mask:
     """Whether each fingerprint is there at least so many times."""
     ordered = np.sort(prints)
     later = ordered[times - 1 :]
-    return among(prints, later[later == ordered[: len(later)]])
-
-
-def among(prints: Integers, wanted: Integers) -> Mask:
-    """True for the wanted fingerprints, and for about one in a hundred of the others."""
-    table = np.zeros(1 << (100 * len(wanted)).bit_length(), dtype=bool)
-    table[wanted & len(table) - 1] = True
-    return table[prints & len(table) - 1]
+    return np.isin(prints, later[later == ordered[: len(later)]])

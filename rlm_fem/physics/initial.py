@@ -1,18 +1,20 @@
 """Initial states that need to know the domain or the model."""
 
+import itertools
 import math
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from rlm_fem.base import checks
-from rlm_fem.base.arrays import Floats
+from rlm_fem.base.arrays import Floats, scramble
 from rlm_fem.base.errors import InputError
 from rlm_fem.formulas import data
 from rlm_fem.formulas.expressions import Names
+from rlm_fem.formulas.functions import COORDINATES, Formula, at, evaluate
 from rlm_fem.physics.interface import Interface
 
 
@@ -30,6 +32,10 @@ class Surroundings:
     #: If one state was given for a whole family: which member this is, and of how many.
     member: int = 0
     members: int = 1
+    #: The 4 x 4 matrices of the periodic seams.
+    motions: Sequence[Floats] = ()
+    #: What `define` gives by region, at the points that are to be filled.
+    regional: Mapping[Formula, Floats] = field(default_factory=dict)
 
     def relative(self, x: Floats) -> Floats:
         """Coordinates from 0 to 1 across the box."""
@@ -53,7 +59,11 @@ def values_at(initial: Any, x: Floats, surroundings: Surroundings, names: Names)
         initial = _from_array(initial)
     if isinstance(initial, InitialState):
         return initial.values(x, surroundings)
-    return data.read(surroundings.label, initial, names)(x)
+    label, regional = surroundings.label, surroundings.regional
+    if isinstance(initial, str):
+        formula = names.parse(initial, label, [*COORDINATES, *regional])
+        return data.Data(label, lambda x: evaluate(formula, {**at(x), **regional}))(x)
+    return data.read(label, initial, names)(x)
 
 
 def noise(mean: float = 0.0, amplitude: float = 0.01, seed: int = 0) -> InitialState:
@@ -77,14 +87,6 @@ def noise(mean: float = 0.0, amplitude: float = 0.01, seed: int = 0) -> InitialS
     return InitialState(f"noise({mean}, {amplitude}, {seed})", values)
 
 
-def scramble(bits: Any) -> Any:
-    """The mixing function of SplitMix64 (Steele, Lea and Flood 2014; Stafford's constants)."""
-    bits = bits + np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
-    return bits ^ bits >> np.uint64(31)
-
-
 def droplets(
     centers: Sequence[Sequence[float]],
     radii: float | Sequence[float],
@@ -96,7 +98,7 @@ def droplets(
     """Round droplets with the profile tanh((radius - r) / width).
 
     The defaults are the model's two phases, the higher inside, and sqrt(2) interface lengths,
-    which is the double well's equilibrium. Droplets wrap around periodic axes.
+    which is the double well's equilibrium. Droplets reach across periodic seams.
     """
     rows = checks.listed(centers)
     if rows and np.isscalar(rows[0]):
@@ -134,11 +136,21 @@ def _distance(x: Floats, point: list[float], surroundings: Surroundings) -> Floa
         raise InputError(
             f"The centre {point} needs {surroundings.dimension} coordinates on this domain."
         )
-    offset = x[: len(point)] - np.array(point)[:, None]
-    for axis in surroundings.periodic:
-        period = surroundings.upper[axis] - surroundings.lower[axis]
-        offset[axis] -= period * np.round(offset[axis] / period)
-    return np.linalg.norm(offset, axis=0)
+    images, nearest = (
+        [np.append(np.pad(point, (0, 3 - len(point))), 1.0)],
+        np.full(x.shape[1], np.inf),
+    )
+    if len(surroundings.motions) > len(surroundings.periodic):
+        for motion in surroundings.motions:
+            ways = np.eye(4), motion, np.linalg.inv(motion)
+            images = [way @ centre for way, centre in itertools.product(ways, images)]
+    for centre in images:
+        offset = x[: len(point)] - centre[: len(point), None]
+        for axis in surroundings.periodic:
+            period = surroundings.upper[axis] - surroundings.lower[axis]
+            offset[axis] -= period * np.round(offset[axis] / period)
+        nearest = np.minimum(nearest, np.linalg.norm(offset, axis=0))
+    return nearest
 
 
 def image(path: str | os.PathLike[str], *, black: float = -1, white: float = 1) -> InitialState:

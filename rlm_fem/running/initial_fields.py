@@ -36,7 +36,9 @@ def initial_fields(
                 continue
             interface = partial(_interface, model, len(rows), place_of(space), function_ranges)
             place = (member, len(values)) if is_shared else (0, 1)
-            surroundings = initial_states.Surroundings(*box, label, interface, *place)
+            surroundings = initial_states.Surroundings(
+                *box, label, interface, *place, domain.motions
+            )
             with parallel.failing_together(space.comm):
                 rows.append(
                     initial_states.values_at(value, numbering.points, surroundings, model.names)

@@ -13,6 +13,7 @@ from rlm_fem.control.fixed import FixedSteps
 from rlm_fem.control.watch import Watch
 from rlm_fem.mesh.box import box
 from rlm_fem.mesh.domain import Domain, MeshArrays, as_arrays
+from rlm_fem.mesh.traits import Traits
 from rlm_fem.output.checkpoints import Checkpoint
 from rlm_fem.output.history import Log
 from rlm_fem.physics import described
@@ -41,7 +42,8 @@ def describe(engine: Engine) -> dict[str, Any]:
     """The settings as plain data."""
     domain = engine.system.space.domain
     return {
-        "domain": domain.box_arguments or {"cell_type": domain.cell_type},
+        "domain": domain.box_arguments
+        or {"cell_type": domain.cell_type, "coordinates": domain.coordinates},
         **{name: settings.describe(value) for name, value in vars(engine.settings).items()},
     }
 
@@ -74,7 +76,9 @@ def pack(engine: Engine) -> tuple[dict[str, Any], dict[str, Any]]:
     if space.domain.box_arguments is None:
         mesh = as_arrays(space.domain)
         header["mesh"] = [mesh.cell_type, mesh.degree, mesh.variant, list(mesh.facet_bits)]
+        header["mesh_traits"] = asdict(mesh.traits)
         arrays |= {
+            "cell_marks": mesh.marks,
             "mesh_points": mesh.points,
             "mesh_cells": mesh.cells,
             "cell_keys": mesh.cell_keys,
@@ -140,7 +144,11 @@ def _domain(comm: parallel.Comm, checkpoint: Checkpoint) -> Domain:
     cell_type, degree, variant, names = checkpoint.header["mesh"]
     bits = {name: checkpoint.share(f"boundary_{k}") for k, name in enumerate(names)}
     points, cells, keys = map(checkpoint.share, ("mesh_points", "mesh_cells", "cell_keys"))
-    return MeshArrays(cell_type, degree, points, cells, bits, variant, keys).distribute(comm)
+    mesh = MeshArrays(cell_type, degree, points, cells, bits, variant, keys)
+    if "mesh_traits" in checkpoint.header:
+        mesh.marks = checkpoint.share("cell_marks")
+        mesh.traits = Traits(**checkpoint.header["mesh_traits"])
+    return mesh.distribute(comm)
 
 
 def _state(system: System, checkpoint: Checkpoint) -> State:

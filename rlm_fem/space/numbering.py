@@ -26,15 +26,15 @@ _NODES_SORTED_TOGETHER = 512
 class Numbering:
     """All methods are collective. A field is an array over the nodes that this rank owns."""
 
-    def __init__(self, domain: Domain, function_space: FunctionSpace) -> None:
+    def __init__(self, domain: Domain, function_space: FunctionSpace, degree: int) -> None:
         comm = domain.comm
         self._domain, self._function_space = domain, function_space
         index_map = function_space.dofmap.index_map
         keys = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
         points = function_space.tabulate_dof_coordinates()[: len(keys)]
         self.lower, self.upper = parallel.bounds(comm, domain.mesh.geometry.x)
-        if domain.periodic_axes:
-            keys, points = periodic.wrap(domain, points)
+        if domain.motions:
+            keys, points = periodic.wrap(domain, degree, self.cell_dofs(), keys, points)
         keys, first_dofs, node_of_dof = np.unique(keys, return_index=True, return_inverse=True)
 
         is_owned = lookup(comm, keys, np.full(len(keys), comm.rank), keys) == comm.rank

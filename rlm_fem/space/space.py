@@ -47,7 +47,7 @@ class Space:
         self.dimension: int = domain.mesh.topology.dim
         self._require_memory()
         self.function_space = compat.function_space(domain.mesh, self.degree)
-        self.numbering = numbering = Numbering(domain, self.function_space)
+        self.numbering = numbering = Numbering(domain, self.function_space, self.degree)
         self.size = numbering.size
         with parallel.failing_together(self.comm):
             self.vectors = Vectors(self.size)

@@ -1,0 +1,70 @@
+"""Parts of a mesh that touch without sharing their nodes."""
+
+import numpy as np
+
+from rlm_fem.base.arrays import Floats, Integers
+from rlm_fem.mesh.facets import Facets
+from rlm_fem.mesh.folds import words_for
+
+_NEIGHBOURS = 4
+
+
+def tolerance(points: Floats, cells: Integers) -> float:
+    """Nodes that are closer count as one. That allows for six digits, and for the finest cell."""
+    gaps = np.sqrt(sum(np.diff(axis[cells], axis=1) ** 2 for axis in points.T))
+    return float(
+        min(1e-5 * np.ptp(points, axis=0).max(), 0.02 * gaps[gaps > 0].min(initial=np.inf))
+    )
+
+
+def groups(count: int, pairs: Integers) -> Integers:
+    """For each of so many items, the first of those that a chain of pairs leads to."""
+    from scipy.sparse import coo_matrix, csgraph
+
+    graph = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
+    labels = csgraph.connected_components(graph, directed=False)[1]
+    return np.unique(labels, return_index=True)[1][labels]
+
+
+def merged(points: Floats, cells: list[Integers]) -> Integers:
+    """For each point, the first that lies at its place."""
+    from scipy.spatial import KDTree
+
+    reach = min(tolerance(points, nodes) for nodes in cells)
+    return groups(len(points), KDTree(points).query_pairs(reach, output_type="ndarray"))
+
+
+def notes(facets: Facets, points: Floats) -> list[str]:
+    from scipy.spatial import KDTree
+
+    if len(corners := facets.outer_corners) < 2:
+        return []
+    reach = tolerance(points, facets.cells[facets.outer % len(facets.cells)])
+    nodes = points[np.unique(corners)]
+    touch = "has parts that touch near {} without sharing nodes, so nothing passes between them. {}"
+    if len(doubled := KDTree(nodes).query_pairs(reach, output_type="ndarray")):
+        remedy = "If they are one body, read it with merge=True."
+        return [touch.format(words_for(nodes[doubled.min()]), remedy)]
+    if corners.shape[1] > 1 and len(places := _on_other_facets(points[corners], reach)):
+        remedy = "Their nodes do not match. If they are one body, fuse them before meshing."
+        return [touch.format(words_for(places[0]), remedy)]
+    return []
+
+
+def _on_other_facets(corners: Floats, reach: float) -> Floats:
+    """The centres of those facets that lie on another one. `corners` is by facet, corner, axis."""
+    from scipy.spatial import KDTree
+
+    centres, count = corners.mean(axis=1), min(_NEIGHBOURS + 1, len(corners))
+    nearest = KDTree(centres).query(centres, count)[1]
+    edges = corners[:, 1:3] - corners[:, :1]
+    to_shares = np.linalg.solve(edges @ edges.transpose(0, 2, 1), edges)
+    is_on_one = np.zeros(len(centres), dtype=bool)
+    for other in nearest.T:
+        offsets = centres - corners[other, 0]
+        shares = np.einsum("fex,fx->fe", to_shares[other], offsets)
+        gaps = np.linalg.norm(offsets - np.einsum("fe,fex->fx", shares, edges[other]), axis=1)
+        # Of a quadrilateral, the half between its first three corners suffices.
+        is_inside = (shares.min(axis=1) > -1e-6) & (shares.sum(axis=1) < 1 + 1e-6)
+        is_on_one |= is_inside & (gaps < reach) & (other != np.arange(len(other)))
+    return centres[is_on_one]

@@ -1,0 +1,19 @@
+"""What a mesh has besides its cells and its boundaries."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Traits:
+    """The same on every rank. Its fields are stored in checkpoints."""
+
+    coordinates: str = "cartesian"
+    #: The zones of each region. A *zone* is a set of cells that are in the same regions.
+    regions: Mapping[str, list[int]] = field(default_factory=dict)
+    #: For each periodic seam, the 4 x 4 matrix that takes its near side to its far side.
+    motions: Sequence[list[list[float]]] = ()
+    #: Groups that lie wholly on seams, and so are no boundaries.
+    joined: Sequence[str] = ()
+    #: Numbers by which boundaries are known besides their names.
+    aliases: Mapping[str, str] = field(default_factory=dict)

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+
+import rlm_fem as rlm
+
+from drawn import QUARTER_TURN, link, shift, simplices, unit_cell
+from gmsh_writer import write
+from helpers import model, points, run, values
+
+HEAT = rlm.AllenCahn(rlm.Potential("0 * phi"), kappa=1)
+FORMATS = [("2.2", False), ("2.2", True), ("4.1", False), ("4.1", True)]
+
+
+def unknowns(sim):
+    return sim._engine.system.space.numbering.total
+
+
+@pytest.mark.parametrize("version, binary", FORMATS)
+@pytest.mark.parametrize("dimension, degree", [(2, 1), (2, 2), (3, 1), (3, 2)])
+def test_links_join_faces_edges_and_corners(tmp_path, version, binary, dimension, degree):
+    """With two cells along an axis, different edges end in the same periodic nodes."""
+    motions = [shift(*row) for row in np.eye(dimension)]
+    path = unit_cell(tmp_path / "a.msh", 2, dimension, motions, version=version, binary=binary)
+    domain = rlm.read_mesh(path, scale=2)
+    assert (domain.boundary_names, domain.periodic_axes) == ((), tuple(range(dimension)))
+    assert (
+        unknowns(rlm.Simulation(domain, HEAT, initial=0, degree=degree))
+        == (2 * degree) ** dimension
+    )
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_a_pattern_shifted_across_the_seam_keeps_its_energy(tmp_path, degree):
+    """The mesh is two copies of an irregular tile, and the shift is one tile."""
+    tile, cells = simplices(6, 2)
+    nodes, number = np.unique(np.vstack([tile, np.add(tile, (1, 0))]), axis=0, return_inverse=True)
+    cells = number.ravel()[np.vstack([cells, cells + len(tile)])]
+    links = [link(nodes, shift(2, 0)), link(nodes, shift(0, 1))]
+    path = write(tmp_path / "a.msh", nodes, [("triangle", cells, [])], links=links)
+
+    def energies(centre, **options):
+        domain, drop = rlm.read_mesh(path, **options), rlm.droplets([centre], 0.35)
+        sim = rlm.Simulation(domain, model(epsilon=0.15), initial=drop, degree=degree, dt=0.01)
+        return run(sim, 0.1).energy
+
+    inside = energies((0.9, 0.1))
+    assert inside[-1] < 0.999 * inside[0]
+    assert energies((1.9, 0.1)) == pytest.approx(inside, rel=1e-9)
+    assert energies((1.9, 0.1), periodic="XY") == pytest.approx(inside, rel=1e-9)
+    assert energies((1.9, 0.1), periodic="")[0] < 0.7 * inside[0]
+
+
+@pytest.mark.parametrize("dimension, degree", [(2, 1), (2, 2), (3, 2)])
+@pytest.mark.parametrize("has_a_matrix", [True, False])
+def test_a_turned_quarter_moves_like_the_whole(tmp_path, dimension, degree, has_a_matrix):
+    """The start is a pinwheel, so a mirror in place of the seam would give another result."""
+    quarter, cells = simplices(3, dimension, shake=0)
+    kind, turn = "triangle" if dimension == 2 else "tetra", QUARTER_TURN[:dimension, :dimension]
+    size, motion, pairs = link(quarter, QUARTER_TURN)
+    links = [(size, motion if has_a_matrix else None, pairs)]
+    part = write(tmp_path / "part.msh", quarter, [(kind, cells, [])], "2.2", links=links)
+    copies = np.vstack([quarter @ np.linalg.matrix_power(turn, k) for k in range(4)])
+    cells = np.vstack([cells + k * len(quarter) for k in range(4)])
+    whole = write(tmp_path / "whole.msh", copies, [(kind, cells, [])])
+    initial = "2*x*y*(x^2 - y^2) + 0.3*(x^2 + y^2) * (1 - z)"
+    energies = [
+        run(
+            rlm.Simulation(d, model(epsilon=0.4), initial=initial, degree=degree, dt=0.1), 0.3
+        ).energy
+        for d in (rlm.read_mesh(part), rlm.read_mesh(whole, merge=True))
+    ]
+    assert 4 * energies[0] == pytest.approx(energies[1], rel=1e-9)
+
+
+def test_a_wave_decays_as_one_mode(tmp_path):
+    domain = rlm.read_mesh(unit_cell(tmp_path / "a.msh", 10, 2, [shift(-1, 0)]))
+    assert domain.boundary_names == ("top",)
+    sim = rlm.Simulation(domain, HEAT, initial="sin(2*pi*x)", degree=2)
+    run(sim, 0.02)
+    exact = np.sin(2 * np.pi * points(sim)[0]) * np.exp(-0.08 * np.pi**2)
+    assert values(sim) == pytest.approx(exact, abs=3e-3)
+
+
+def test_a_node_without_a_partner_is_named(tmp_path):
+    nodes, cells = simplices(2, 2)
+    nodes[-2, 1] = 0.4
+    path = write(tmp_path / "a.msh", nodes, [("triangle", cells, [])])
+    with pytest.raises(
+        rlm.InputError, match=r"node at \[1, 0.4\] has no periodic partner at \[0, 0.4\]"
+    ):
+        rlm.read_mesh(path, periodic="x")
+    with pytest.raises(rlm.InputError, match="lies in 2D"):
+        rlm.read_mesh(path, periodic="z")
+    nodes[-2, 0] = 1.1
+    with pytest.raises(rlm.InputError, match=r"no flat face at x = 1\.1"):
+        rlm.read_mesh(write(path, nodes, [("triangle", cells, [])]), periodic="x")
+
+
+def test_faces_that_are_cut_differently_are_refused(tmp_path):
+    nodes = np.indices((2, 2, 2)).reshape(3, -1).T
+    five = [(0, 3, 5, 6), (1, 0, 3, 5), (2, 0, 3, 6), (4, 0, 5, 6), (7, 3, 5, 6)]
+    with pytest.raises(rlm.InputError, match="differ from those at its periodic partner"):
+        rlm.read_mesh(write(tmp_path / "a.msh", nodes, [("tetra", five, [])]), periodic="x")
+
+
+def test_a_link_that_only_copies_a_mesh_is_reported(tmp_path):
+    with pytest.warns(UserWarning, match="joins no two boundaries"):
+        domain = rlm.read_mesh(unit_cell(tmp_path / "a.msh", 2, 2, [shift(0.5, 0)], shake=0))
+    assert not domain.motions
