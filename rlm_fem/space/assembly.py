@@ -11,7 +11,7 @@ from rlm_fem.base import compat
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.foreign import FunctionSpace, Matrix, Rows
 from rlm_fem.base.parallel import Comm
-from rlm_fem.mesh import reference
+from rlm_fem.mesh import reference, symmetry
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.space import matrices
 from rlm_fem.space.numbering import Numbering
@@ -32,36 +32,38 @@ class Assembler:
         self._petsc_comm = petsc_comm
         self._trial = ufl.TrialFunction(function_space)
         self._test = ufl.TestFunction(function_space)
+        #: Of every integral, in cylindrical and spherical coordinates.
+        self.weight = symmetry.weight(domain.coordinates, ufl.SpatialCoordinate(domain.mesh)[0])
         #: Exact for the mass matrix, and for the double well of a field of degree 1.
         self.gauss_rule = reference.gauss_rule(domain.cell_type, 2 * degree + 2)
 
     def stiffness(self, lumped: bool) -> Matrix:
         """Nodal quadrature on a uniform grid gives the five-point and seven-point stencils."""
-        nodal = lumped and self._domain.cell_type not in ("triangle", "tetrahedron")
-        cell_type, dimension = self._domain.cell_type, self._domain.mesh.topology.dim
+        domain = self._domain
         rule = self.lumped_stiffness_rule() if lumped else self._rule(2 * self._degree - 2)
-        form = ufl.inner(ufl.grad(self._trial), ufl.grad(self._test)) * self._dx(rule)
-        five_point = (
-            nodal and self._degree == 1 and self._domain.box_arguments and cell_type != "prism"
-        )
-        return self._matrix(form, 2 * dimension + 1 if five_point else None)
+        form = self._integral(ufl.inner(ufl.grad(self._trial), ufl.grad(self._test)), rule)
+        five_point = lumped and self._degree == 1 and domain.is_a_grid
+        return self._matrix(form, 2 * domain.mesh.topology.dim + 1 if five_point else None)
 
     def lumped_stiffness_rule(self) -> tuple[Floats, Floats]:
         if self._domain.cell_type in ("triangle", "tetrahedron"):
             return self._rule(2 * self._degree - 2)
+        if not self._domain.is_cartesian:
+            # A nodal rule would give the axis no weight.
+            return reference.gauss_rule(self._domain.cell_type, 2 * self._degree + 1)
         return reference.nodal_rule(self._domain.cell_type, self._degree)
 
     def mass(self) -> Matrix:
-        return self._matrix(self._trial * self._test * self._dx(self.gauss_rule), None)
+        return self._matrix(self._integral(self._trial * self._test, self.gauss_rule), None)
 
     def transport(self, axis: int, nodal: bool) -> Matrix:
         """Maps a flux along one axis to what it brings to each node from inside the domain."""
         rule = self.lumped_stiffness_rule() if nodal else self.gauss_rule
-        return self._matrix(self._trial * self._test.dx(axis) * self._dx(rule), None)
+        return self._matrix(self._integral(self._trial * self._test.dx(axis), rule), None)
 
     def node_volumes(self) -> Floats:
         """The integral of each basis function: the lumped mass, where it is positive."""
-        return self._vector(self._test * self._dx(self._rule(self._degree)))
+        return self._vector(self._integral(self._test, self._rule(self._degree)))
 
     def node_areas(self, boundary: str) -> Floats:
         """The integral of each basis function over a boundary."""
@@ -69,13 +71,14 @@ class Assembler:
         facets = np.unique(compat.cell_facets(mesh)[self._domain.facets_of(boundary)])
         marks = np.ones(len(facets), dtype=np.int32)
         tags = dolfinx.mesh.meshtags(mesh, mesh.topology.dim - 1, facets.astype(np.int32), marks)
-        return self._vector(self._test * ufl.ds(1, domain=mesh, subdomain_data=tags))
+        return self._vector(self.weight * self._test * ufl.ds(1, domain=mesh, subdomain_data=tags))
 
     def outer_areas(self) -> tuple[Floats, Floats]:
         """Each basis function's integral over the whole boundary, and that times the normal."""
         mesh = self._domain.mesh
         factors = [1, *(ufl.FacetNormal(mesh)[axis] for axis in range(mesh.geometry.dim))]
-        areas, *normals = (self._vector(f * self._test * ufl.ds(domain=mesh)) for f in factors)
+        forms = (self.weight * factor * self._test * ufl.ds(domain=mesh) for factor in factors)
+        areas, *normals = map(self._vector, forms)
         return areas, np.array(normals)
 
     def _rule(self, degree: int) -> tuple[Floats, Floats]:
@@ -83,8 +86,13 @@ class Assembler:
         domain = self._domain
         is_simplex = domain.cell_type in ("triangle", "tetrahedron")
         if is_simplex and compat.geometry_element(domain.mesh)[0] == 1:
-            return reference.gauss_rule(domain.cell_type, max(degree, 1))
+            return reference.gauss_rule(
+                domain.cell_type, max(degree + (not domain.is_cartesian), 1)
+            )
         return self.gauss_rule
+
+    def _integral(self, integrand: Any, rule: tuple[Floats, Floats]) -> Any:
+        return self.weight * integrand * self._dx(rule)
 
     def _dx(self, rule: tuple[Floats, Floats]) -> Any:
         # Lists enter the form's signature in full. Arrays enter as NumPy prints them: rounded.

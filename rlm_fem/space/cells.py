@@ -8,7 +8,7 @@ import numpy as np
 from rlm_fem.base import compat, lifetimes
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.foreign import Rows
-from rlm_fem.mesh import reference
+from rlm_fem.mesh import reference, symmetry
 from rlm_fem.space import matrices
 from rlm_fem.space.space import Space
 
@@ -51,6 +51,8 @@ class InCells:
         jacobians = jacobians.reshape(-1, self.dimension, space.dimension)
         metrics = jacobians.transpose(0, 2, 1) @ jacobians
         self.weights: Floats = np.sqrt(np.linalg.det(metrics)) * np.tile(weights, len(corners))
+        if not domain.is_cartesian:
+            self.weights *= symmetry.weight(domain.coordinates, self.points[0])
         inverses = _cleaned(np.linalg.solve(metrics, jacobians.transpose(0, 2, 1)))
 
         basis = reference.element(domain.cell_type, space.degree).tabulate(1, places)[..., 0]

@@ -51,7 +51,7 @@ class Grid:
     def of(space: Space, fixed: Mask) -> Optional["Grid"]:
         """None unless each rank owns a block of a box, and only whole faces are fixed."""
         domain, box = space.domain, space.domain.box_arguments
-        if not (box and space.lumped and domain.cell_type in reference.TENSOR_CELLS):
+        if not (box and space.lumped and domain.is_a_grid):
             return None
         axes, own, places, free = [], [], [], np.ones(space.size, dtype=bool)
         for k, (length, cells) in enumerate(zip(box["size"], box["cells"], strict=True)):

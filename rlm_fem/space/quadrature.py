@@ -10,7 +10,7 @@ from rlm_fem.base import compat, parallel
 from rlm_fem.base.arrays import Floats, Integers
 from rlm_fem.kernels import compiler
 from rlm_fem.kernels.compiler import pointer
-from rlm_fem.mesh import reference
+from rlm_fem.mesh import reference, symmetry
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.space.numbering import Numbering
 
@@ -70,6 +70,8 @@ class AtGaussPoints:
         self._to_nodes = _padded(basis / unit_volume)
         jacobian = abs(ufl.JacobianDeterminant(domain.mesh))
         volumes = compat.evaluate(domain.mesh, jacobian, rule[0], domain.cell_count)
+        if not domain.is_cartesian:
+            volumes = volumes * symmetry.weight(domain.coordinates, self.points[0])
         volumes = volumes.reshape(-1, len(rule[1]))
         self.weights: Floats = (volumes * rule[1]).ravel()
         self._affine = None

@@ -19,7 +19,7 @@ from rlm_fem.base.errors import InputError
 from rlm_fem.base.foreign import Function, Rows
 from rlm_fem.kernels.laplacian import Laplacian
 from rlm_fem.kernels.vectors import Vectors
-from rlm_fem.mesh import reference
+from rlm_fem.mesh import reference, symmetry
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.space import matrices
 from rlm_fem.space.assembly import Assembler
@@ -34,7 +34,7 @@ def space_on(domain: Domain, degree: int, mass: str) -> "Space":
     """Simulations on one domain share a space, with its memory and communicators. Collective."""
     # PETSc frees dropped parallel objects only on request.
     PETSc.garbage_cleanup(domain.comm)
-    key = id(domain), domain.node_checksum(), _element_choice(domain.cell_type, degree, mass)
+    key = id(domain), domain.node_checksum(), _element_choice(domain, degree, mass)
     return _SPACES.get(domain.comm, key, lambda: Space(domain, degree, mass))
 
 
@@ -43,7 +43,7 @@ class Space:
 
     def __init__(self, domain: Domain, degree: int, mass: str) -> None:
         self.domain, self.comm = domain, domain.comm
-        self.degree, self.lumped = _element_choice(domain.cell_type, degree, mass)
+        self.degree, self.lumped = _element_choice(domain, degree, mass)
         self.dimension: int = domain.mesh.topology.dim
         self._require_memory()
         self.function_space = compat.function_space(domain.mesh, self.degree)
@@ -142,6 +142,9 @@ class Space:
         (bound,) = parallel.largest(self.comm, [(sums / self.mass_diagonal).max(initial=0.0)])
         # Wathen (1987): one cell's mass matrix bounds the spectrum of diag(M)^-1 M.
         points, weights = self.assembler.gauss_rule
+        # In other coordinates the worst cell is one at the axis, with one corner off it.
+        radii = reference.basis_at(self.domain.cell_type, 1, points)[:, 0]
+        weights = weights * symmetry.weight(self.domain.coordinates, radii)
         basis = reference.basis_at(self.domain.cell_type, self.degree, points)
         basis = basis / np.sqrt(weights @ basis**2)
         return bound / np.linalg.eigvalsh(basis.T * weights @ basis)[0]
@@ -154,11 +157,7 @@ class Space:
     @cached_property
     def estimated_top(self) -> float:
         """A closer bound with the lumped mass, by Lanczos's method. It fails only by chance."""
-        if (
-            self.domain.box_arguments
-            and self.degree == 1
-            and self.domain.cell_type in reference.TENSOR_CELLS
-        ):
+        if self.domain.is_a_grid and self.degree == 1:
             return self.top_eigenvalue
         points, (lower, upper) = self.numbering.points, (self.numbering.lower, self.numbering.upper)
         # Rough, and the same on any number of ranks.
@@ -204,6 +203,7 @@ class Space:
             1 if cell_type in reference.TENSOR_CELLS else math.factorial(self.dimension)
         )
         five_point = self.lumped and self.degree == 1 and self.domain.box_arguments is not None
+        five_point = five_point and self.domain.is_cartesian
         entries = 0 if five_point else cells * per_cell**2 * (1 if self.lumped else 3)
         memory.require(
             self.comm,
@@ -218,14 +218,19 @@ class Space:
             raise InputError("The mesh has degenerate (flat or folded) cells. Mesh it again.")
 
 
-def _element_choice(cell_type: str, degree: Any, mass: Any) -> tuple[int, bool]:
-    degree = checks.whole("degree", degree, 1)
+def _element_choice(domain: Domain, degree: Any, mass: Any) -> tuple[int, bool]:
+    cell_type, degree = domain.cell_type, checks.whole("degree", degree, 1)
     mass = checks.choice("mass", mass, ("auto", "lumped", "consistent"))
     tensor = cell_type in reference.TENSOR_CELLS
     highest = 4 if tensor else 2 if cell_type in ("triangle", "tetrahedron") else 1
     if degree > highest:
         raise InputError(f"degree can be at most {highest} on {cell_type} cells, got {degree}.")
-    can_lump = tensor or degree == 1
+    can_lump = (tensor and domain.is_cartesian) or degree == 1
+    if mass == "lumped" and not (can_lump or domain.is_cartesian):
+        raise InputError(
+            f"Degree {degree} in {domain.coordinates} coordinates has no lumped mass, which would "
+            'leave the axis without volume. Use mass="consistent", or degree 1.'
+        )
     if mass == "lumped" and not can_lump:
         raise InputError(
             f'Degree {degree} on {cell_type} cells has no lumped mass. Use mass="consistent", '
