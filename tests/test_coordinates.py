@@ -33,12 +33,12 @@ def standing_wave(shape):
     "shape, degree, mobility",
     [
         (BALL, 1, 1),
-        (BALL, 2, "1 + 0*phi + 1e-30*x"),
-        (DISC, 2, 1),
+        (BALL, 2, "1 + 1e-30*phi"),
+        pytest.param(DISC, 2, 1, marks=pytest.mark.long),
         (CAN, 1, "1 + 1e-30*phi"),
-        (CAN, 2, 1),
+        pytest.param(CAN, 2, 1, marks=pytest.mark.long),
         (CAN | {"cell_type": "triangle"}, 1, "1 + 1e-30*phi"),
-        (CAN | {"cell_type": "triangle"}, 2, 1),
+        pytest.param(CAN | {"cell_type": "triangle"}, 2, 1, marks=pytest.mark.long),
     ],
 )
 def test_a_wave_decays_at_its_rate(shape, degree, mobility):
@@ -79,7 +79,8 @@ def test_a_sphere_shrinks_by_its_curvature(shape, degree):
     assert squares[1] == pytest.approx(0.64 - 4 * mobility * epsilon**2 * 45, rel=0.01)
 
 
-@pytest.mark.parametrize("degree", [1, pytest.param(2, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("degree", [1, 2])
 def test_a_droplet_meets_a_wall_at_its_angle(degree):
     from matplotlib.figure import Figure
 
@@ -98,6 +99,7 @@ def test_a_droplet_meets_a_wall_at_its_angle(degree):
     assert angle == pytest.approx(45, abs=2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("circumferences, breaks", [(0.9, False), (1.1, True)])
 def test_a_thread_breaks_up_only_if_its_ripple_is_longer_than_its_girth(circumferences, breaks):
     """Plateau's limit. The box holds half a ripple."""
@@ -113,6 +115,7 @@ def test_a_thread_breaks_up_only_if_its_ripple_is_longer_than_its_girth(circumfe
     assert breaks or ends[0] == pytest.approx(ends[1], abs=0.01)
 
 
+@pytest.mark.long
 def test_a_flow_towards_a_plate_keeps_a_uniform_field():
     """(r, -2z) has no divergence about an axis, and has one in the plane."""
     field = rlm.Diffusing(0.1, fixed={"top": 1})

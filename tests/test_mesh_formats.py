@@ -30,8 +30,8 @@ TET_EDGES = "12 23 31 14 24 34"
 
 def cell(shape, middles=""):
     """Each further node lies amid the corners that its digits name."""
-    if shape == "wedge" and not compat.HAS_PRISMS:
-        pytest.skip("this DOLFINx has no prisms")
+    if shape == "wedge" and not (compat.HAS_CURVED_PRISMS if middles else compat.HAS_PRISMS):
+        pytest.skip("this DOLFINx has no such prisms")
     corners = np.array([list(map(float, corner)) for corner in CORNERS[shape].split()])
     return np.vstack([corners, *(amid(corners, word) for word in middles.split())])
 

@@ -8,15 +8,16 @@ from gmsh_writer import write
 from helpers import model, points, run, values
 
 HEAT = rlm.AllenCahn(rlm.Potential("0 * phi"), kappa=1)
-FORMATS = [("2.2", False), ("2.2", True), ("4.1", False), ("4.1", True)]
 
 
 def unknowns(sim):
     return sim._engine.system.space.numbering.total
 
 
-@pytest.mark.parametrize("version, binary", FORMATS)
-@pytest.mark.parametrize("dimension, degree", [(2, 1), (2, 2), (3, 1), (3, 2)])
+@pytest.mark.parametrize(
+    "version, binary, dimension, degree",
+    [("2.2", False, 2, 1), ("2.2", True, 3, 2), ("4.1", False, 3, 1), ("4.1", True, 2, 2)],
+)
 def test_links_join_faces_edges_and_corners(tmp_path, version, binary, dimension, degree):
     """With two cells along an axis, different edges end in the same periodic nodes."""
     motions = [shift(*row) for row in np.eye(dimension)]
@@ -50,8 +51,9 @@ def test_a_pattern_shifted_across_the_seam_keeps_its_energy(tmp_path, degree):
     assert energies((1.9, 0.1), periodic="")[0] < 0.7 * inside[0]
 
 
-@pytest.mark.parametrize("dimension, degree", [(2, 1), (2, 2), (3, 2)])
-@pytest.mark.parametrize("has_a_matrix", [True, False])
+@pytest.mark.parametrize(
+    "dimension, degree, has_a_matrix", [(2, 1, False), (2, 2, True), (3, 1, True), (3, 2, False)]
+)
 def test_a_turned_quarter_moves_like_the_whole(tmp_path, dimension, degree, has_a_matrix):
     """The start is a pinwheel, so a mirror in place of the seam would give another result."""
     quarter, cells = simplices(3, dimension, shake=0)

@@ -26,6 +26,7 @@ VERSION = tuple(int(part) for part in dolfinx.__version__.split(".")[:2])
 # Older versions find the vertices that ranks share through the ghost cells of their partitioner.
 CELLS_CAN_STAY = VERSION >= (0, 8)
 HAS_PRISMS = VERSION >= (0, 8)
+HAS_CURVED_PRISMS = VERSION >= (0, 11)
 _JIT_KEYWORD = "jit_options" if VERSION >= (0, 6) else "jit_params"
 
 
@@ -42,6 +43,8 @@ def create_mesh(
     """A mesh without ghost cells. With `stay`, cells keep their rank if this version allows it."""
     if cell_type == "prism" and not HAS_PRISMS:
         raise InputError("Prisms need DOLFINx 0.8 or later. Use tetrahedra or hexahedra.")
+    if cell_type == "prism" and degree > 1 and not HAS_CURVED_PRISMS:
+        raise InputError("Prisms of second order need DOLFINx 0.11. Mesh it with first order.")
     cells, points = np.ascontiguousarray(cells, np.int64), np.ascontiguousarray(points)
     options = {}
     cell_count, point_count = parallel.total(comm, [len(cells), len(points)])
