@@ -1,6 +1,7 @@
 """Case files: the Python API's arguments as TOML. Nothing in one is ever run as code."""
 
 import inspect
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -45,32 +46,30 @@ def _build(path: Path, case: dict[str, Any]) -> tuple[Simulation, dict[str, Any]
     )
     if "scheme" in options:
         options["scheme"] = settings.build(Scheme, options["scheme"], "[simulation.scheme]")
-    options["initial"] = _initial(options["initial"], model, path)
     domain = _call({"box": box, "read_mesh": read_mesh}, case["domain"], "[domain]", path)
+    options["initial"] = _initial(options["initial"], model, domain.region_names, path)
     return Simulation(domain, model, **options), run
 
 
-def _initial(given: Any, model: Model, case_file: Path) -> Any:
-    """One state, or a table of them by field. A field may itself be called type."""
+def _initial(given: Any, model: Model, regions: tuple[str, ...], case_file: Path) -> Any:
+    """One state, or a table of them by field or region. A field may itself be called type."""
     where = "[simulation.initial]"
+    state = partial(_state, model=model, regions=regions, case_file=case_file)
     if not isinstance(given, dict):
-        return _state(given, model, where, case_file)
+        return state(given, where)
     names = dict.fromkeys([*(family.name for family in model.families), *model.members])
     strangers = [key for key in given if plain(key) not in map(plain, names)]
     # With one entry in fields, keys besides a field called type are arguments of that type.
     suspects = given if strangers and len(model.families) == 1 else strangers
-    if any(key.lower() == "type" for key in suspects):
-        return _state(given, model, where, case_file)
+    if any(key.lower() == "type" or key in regions for key in suspects):
+        return state(given, where)
     if strangers:
         remedy = " For one state, add its 'type'." if len(model.families) == 1 else ""
         raise InputError(f"{checks.unknown(f'field in {where}:', strangers[0], names)}{remedy}")
-    return {
-        name: _state(value, model, f"{name!r} of {where}", case_file)
-        for name, value in given.items()
-    }
+    return {name: state(value, f"{name!r} of {where}") for name, value in given.items()}
 
 
-def _state(given: Any, model: Model, where: str, case_file: Path) -> Any:
+def _state(given: Any, where: str, model: Model, regions: tuple[str, ...], case_file: Path) -> Any:
     makers = {
         "noise": noise,
         "droplets": droplets,
@@ -78,11 +77,11 @@ def _state(given: Any, model: Model, where: str, case_file: Path) -> Any:
         "image": image,
         "array": _array,
     }
+    state = partial(_state, model=model, regions=regions, case_file=case_file)
     if isinstance(given, list):
-        return [
-            _state(item, model, f"entry {number} in {where}", case_file)
-            for number, item in enumerate(given, 1)
-        ]
+        return [state(item, f"entry {number} in {where}") for number, item in enumerate(given, 1)]
+    if isinstance(given, dict) and given.keys() & regions and "type" not in map(str.lower, given):
+        return {name: state(item, f"{name!r} of {where}") for name, item in given.items()}
     defined = map(plain, model.arguments.get("define") or ())
     if isinstance(given, str) and given.strip().lower() in makers and plain(given) not in defined:
         given = {"type": given}

@@ -82,7 +82,7 @@ class System:
             self.driven
             or problem.walls
             or self.model.interactions
-            or problem.bulk.has(*COORDINATES)
+            or problem.bulk.has(*COORDINATES, *functions.on_cells)
             or any(kinetics.fixed.active for kinetics in self.kinetics)
         )
         timed = [

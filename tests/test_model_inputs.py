@@ -56,7 +56,7 @@ def start(flow=None, **initial):
         (lambda: model("f(c, c)", {"f(u)": "u"}), "f takes 1 argument"),
         (lambda: model(define={"f(u, u)": "u"}), "Use a name, or a head"),
         (lambda: model(define={"eta2": 1}), "'eta2', which is already a name"),
-        (lambda: model(define={"a": {"inner": 1}}), "define 'a' must be a number or an expression"),
+        (lambda: model(define={"a": {"inner": "x"}}), "define 'a' in 'inner' must be a finite"),
         (lambda: model(define={"f(u)": start().phi}), "must be a number or an expression"),
         (lambda: rlm.Model({}, 0), "fields must be a mapping"),
         (lambda: rlm.Model({"c": rlm.Conserved}, 0), r"'c' must be Conserved\(...\)"),

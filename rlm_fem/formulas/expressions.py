@@ -39,7 +39,7 @@ class Names:
         }
         self._fields = list(self._known)
         self._symbols = [part.formulas[0] for part in self._known.values() if not part.family]
-        #: The DOLFINx Functions that the model was given, by their symbols.
+        #: The model's DOLFINx Functions and its numbers by region, by their symbols.
         self.functions: dict[Formula, symbols.GivenFunction] = {}
         #: Capitals that were read as t or e, and may be definitions that the user forgot.
         self.doubtful: set[str] = set()
@@ -79,7 +79,8 @@ class Names:
             raise typed.mistake("It has no finite real value.")
         if foreign := sorted(formula.free_symbols - set(allowed), key=str):
             place = self._origin(typed.tree, lambda p: any(f.has(foreign[0]) for f in p.formulas))
-            raise typed.mistake(symbols.not_allowed(foreign[0], allowed, self._symbols), place)
+            cause = symbols.not_allowed(foreign[0], allowed, self._symbols, self.functions)
+            raise typed.mistake(cause, place)
         return formula
 
     def _origin(self, node: ast.expr, shows: Callable[[Part], bool]) -> ast.expr:
@@ -98,7 +99,9 @@ class Names:
         if name in self._known or name in self._definitions:
             raise InputError(f"define gives {name!r}, which is already a name. Rename one.")
         where = f"define {key!r}"
-        if symbols.is_function(value) and not parameters:
+        if isinstance(value, Mapping):
+            value = {str(k): checks.finite(f"{where} in {k!r}", v) for k, v in value.items()}
+        if (symbols.is_function(value) or isinstance(value, dict)) and not parameters:
             self._known[name] = Part([symbol := symbols.symbol_for(name)])
             self.functions[symbol] = symbols.GivenFunction(where, value)
             return

@@ -1,6 +1,6 @@
 """The symbols that stand for fields, their rates, and users' own DOLFINx Functions."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import sympy
@@ -13,9 +13,14 @@ _BUILT_IN = (*COORDINATES, TIME, *NORMAL)
 
 class GivenFunction(NamedTuple):
     label: str
+    #: Or a number for each region, which is a function that is constant in each cell.
     function: Function
     #: Of a vector.
     component: int | None = None
+
+    @property
+    def is_regional(self) -> bool:
+        return isinstance(self.function, Mapping)
 
 
 def is_function(value: Any) -> bool:
@@ -32,7 +37,12 @@ def rate_of(field: Formula) -> Formula:
     return sympy.Symbol(f"rate({field.name})")
 
 
-def not_allowed(symbol: Formula, allowed: Collection[Formula], fields: Collection[Formula]) -> str:
+def not_allowed(
+    symbol: Formula,
+    allowed: Collection[Formula],
+    fields: Collection[Formula],
+    given: Mapping[Formula, GivenFunction],
+) -> str:
     """The cause and the remedy."""
     if symbol in NORMAL:
         return f"It depends on {symbol}. Only kappa, mobility and diffusivity may hold the normal."
@@ -48,4 +58,6 @@ def not_allowed(symbol: Formula, allowed: Collection[Formula], fields: Collectio
     name = symbol.name.rstrip("'")
     if name != symbol.name:
         remedy += f" Write {name.upper()} for the {name} that is no field."
+    if symbol in given and given[symbol].is_regional:
+        return f"It depends on {name}, which goes by region. {remedy}"
     return f"It depends on the {'field' if symbol in fields else 'Function'} {name}. {remedy}"

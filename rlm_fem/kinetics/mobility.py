@@ -29,7 +29,7 @@ class Mobility:
         formula: Formula = mode.varying_mobility
         has_normal = formula.has(*NORMAL)
         #: Whether the values belong to the nodes, or else to the points inside the cells.
-        self.at_nodes = space.lumped and not has_normal
+        self.at_nodes = space.lumped and not formula.has(*NORMAL, *functions.on_cells)
         self._expression = expression = Expression(
             space,
             problem,

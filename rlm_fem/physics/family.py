@@ -64,7 +64,7 @@ class Family:
         self.kappa, self.varying_kappas = self._option(
             label("kappa"), field.kappa, checks.non_negative
         )
-        self.mobility, self._varying_mobilities = self._option(
+        self.mobility, self.varying_mobilities = self._option(
             self.mobility_label, field.mobility, checks.positive
         )
         self._require_separate_members()
@@ -115,7 +115,7 @@ class Family:
                 {name: data.weighted_sum(column, parts) for name, parts in self.fixed_mu.items()},
                 self.rows.start + number,
                 self.varying_kappas[number],
-                self._varying_mobilities[number],
+                self.varying_mobilities[number],
                 sympy.Add(*(w * r for w, r in zip(row, self._reactions, strict=False) if w))
                 or None,
             )
@@ -132,7 +132,7 @@ class Family:
             return
         if not self.field.descends:
             raise InputError(f"{self.mobility_label} cannot be a matrix. Give a list.")
-        if any(f is not None for f in (*self.varying_kappas, *self._varying_mobilities)):
+        if any(f is not None for f in (*self.varying_kappas, *self.varying_mobilities)):
             raise InputError(
                 f"A matrix couples the members of {self.name!r}, so its kappa and its mobility "
                 "must both be constant. Give lists, or constants."

@@ -28,14 +28,15 @@ class Model(Configurable):
         fields: Mapping[str, Field],
         energy: str | float,
         *,
-        define: Mapping[str, str | float] | None = None,
+        define: Mapping[str, str | float | Mapping[str, float]] | None = None,
         walls: Mapping[str, str | float] | None = None,
         interactions: Sequence[Interaction] | Interaction | None = None,
         velocity: GivenVelocity | None = None,
     ) -> None:
         """`energy` is an expression of the fields, x, y, z, t and the names in `define`.
 
-        `define` holds numbers, expressions, functions such as "h(u)", and DOLFINx Functions.
+        `define` holds numbers, expressions, functions such as "h(u)", DOLFINx Functions, and
+        tables with a number for each region.
         `walls` maps boundary names to energies per area. `interactions` lists an `Elasticity`, an
         `Electrostatics`, or both. `velocity` carries every field along.
         """
@@ -64,6 +65,10 @@ class Model(Configurable):
             if field.count is not None:
                 known[name] = [known[plain(member)] for member in family]
         self.names = Names(known, define)
+        if self.arguments.get("define"):
+            # Checkpoints store the arguments later, when a sweep may have changed a table.
+            tables = {k: dict(v) for k, v in (define or {}).items() if isinstance(v, Mapping)}
+            self.arguments["define"].update(tables)
         self.families = [
             Family(
                 name, field, self.members.index(family[0]), self.names, partial(self._label, name)

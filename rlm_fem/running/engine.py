@@ -15,7 +15,7 @@ from rlm_fem.mesh.domain import Domain
 from rlm_fem.output.history import Log
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.problem import Origin, Problem
-from rlm_fem.running import advice
+from rlm_fem.running import advice, turned_seams
 from rlm_fem.running.initial_fields import initial_fields, place_of
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.solvers import pool
@@ -62,7 +62,8 @@ class Settings:
 
     def space_on(self, domain: Domain) -> Space:
         for name in self.model.boundary_names():
-            checks.choice("boundary", name, domain.boundary_names)
+            domain.boundary_called(name)
+        turned_seams.require_fit(self.model, domain)
         return space_on(domain, self.degree, self.mass)
 
     def system_on(self, space: Space, origin: Origin, functions: Functions) -> System:
@@ -123,7 +124,7 @@ def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
     """Collective."""
     space, model = settings.space_on(domain), settings.model
     functions = Functions(space, model.names.functions)
-    fields = initial_fields(space, model, initial, functions.ranges())
+    fields = initial_fields(space, model, initial, functions)
     bases = parallel.on_first_rank(space.comm, lambda: [f.basis() for f in model.families])
     origin = Origin(parallel.ranges(space.comm, fields), bases, functions.ranges())
     system = settings.system_on(space, origin, functions)

@@ -1,6 +1,7 @@
 """Turns the argument `initial` into an array with a row for each field. All of it is collective."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,38 +13,53 @@ from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
 from rlm_fem.formulas.symbols import GivenFunction
 from rlm_fem.formulas.text import plain
-from rlm_fem.physics import initial as initial_states
 from rlm_fem.physics.family import Family
+from rlm_fem.physics.initial import Surroundings, values_at
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.problem import Origin, Place, Problem
-from rlm_fem.space.functions import at_nodes
+from rlm_fem.space.functions import Functions, at_nodes
 from rlm_fem.space.space import Space
 
 
-def initial_fields(
-    space: Space, model: Model, initial: Any, function_ranges: Sequence[Sequence[float]]
-) -> Floats:
-    given, rows = _by_name(model, initial), []
-    numbering, domain = space.numbering, space.domain
+def initial_fields(space: Space, model: Model, initial: Any, functions: Functions) -> Floats:
+    numbering, domain, ranges = space.numbering, space.domain, functions.ranges()
+    given, rows = _by_name(model, initial, domain.region_names), list[Floats]()
     box = numbering.lower, numbering.upper, domain.mesh.geometry.dim, domain.periodic_axes
     for family in model.families:
-        values, is_shared = _for_each_member(family, given, box[2])
-        for member, (name, value) in enumerate(zip(family.members, values, strict=True)):
+        for member, name in enumerate(family.members):
             label = "initial" if len(model.members) == 1 else f"initial for {name!r}"
-            if isinstance(value, dolfinx.fem.Function):
-                rows.append(at_nodes(space, GivenFunction(label, value)))
-                continue
-            interface = partial(_interface, model, len(rows), place_of(space), function_ranges)
-            place = (member, len(values)) if is_shared else (0, 1)
-            surroundings = initial_states.Surroundings(
-                *box, label, interface, *place, domain.motions
-            )
-            with parallel.failing_together(space.comm):
-                rows.append(
-                    initial_states.values_at(value, numbering.points, surroundings, model.names)
-                )
+            interface = partial(_interface, model, len(rows), place_of(space), ranges)
+            surroundings = Surroundings(*box, label, interface, motions=domain.motions)
+            state, is_shared = _state_of(family, member, given)
+            rows.append(np.zeros(space.size))
+            for part, nodes, share in _parts(state, label, functions):
+                own = surroundings
+                if is_shared:
+                    part, own = _for_a_member(part, family, member, surroundings)
+                rows[-1][nodes] += share * _values(space, model, functions, part, own, nodes)
     return np.array(rows)
+
+
+def _parts(state: Any, label: str, functions: Functions) -> Iterator[tuple[Any, Any, Any]]:
+    """Each region's state, its nodes, and its share in those."""
+    if not isinstance(state, Mapping):
+        yield state, slice(None), 1.0
+        return
+    entries = functions.regions.entry_of_cells(label, state)
+    for entry, part in enumerate(state.values()):
+        shares = functions.regions.at_nodes(1.0 * (entries == entry))
+        yield part, shares > 0, shares[shares > 0]
+
+
+def _values(
+    space: Space, model: Model, functions: Functions, state: Any, around: Surroundings, nodes: Any
+) -> Floats:
+    if isinstance(state, dolfinx.fem.Function):
+        return at_nodes(space, GivenFunction(around.label, state))[nodes]
+    around = replace(around, regional={s: v[nodes] for s, v in functions.on_nodes.items()})
+    with parallel.failing_together(space.comm):
+        return values_at(state, space.numbering.points[:, nodes], around, model.names)
 
 
 def place_of(space: Space) -> Place:
@@ -51,7 +67,7 @@ def place_of(space: Space) -> Place:
     return Place(numbering.centre, numbering.lower, numbering.upper, space.domain.mesh.geometry.dim)
 
 
-def _by_name(model: Model, initial: Any) -> dict[str, Any]:
+def _by_name(model: Model, initial: Any, regions: Sequence[str]) -> dict[str, Any]:
     families = [family.name for family in model.families]
     if not isinstance(initial, Mapping):
         if len(families) == 1:
@@ -59,6 +75,10 @@ def _by_name(model: Model, initial: Any) -> dict[str, Any]:
         example = ", ".join(f'"{name}": ...' for name in families[:4])
         raise InputError(f"initial must give each field its state, as in {{{example}}}.")
     known, given = {plain(name): name for name in [*families, *model.members]}, {}
+    keys = list(map(str, initial))
+    names_no_field = known.keys().isdisjoint(map(plain, keys))
+    if len(families) == 1 and names_no_field and not set(regions).isdisjoint(keys):
+        return {families[0]: initial}
     for key, value in initial.items():
         if (name := known.get(plain(str(key)))) is None:
             raise checks.unknown("field in initial:", key, known.values())
@@ -68,29 +88,38 @@ def _by_name(model: Model, initial: Any) -> dict[str, Any]:
     return given
 
 
-def _for_each_member(
-    family: Family, given: dict[str, Any], dimension: int
-) -> tuple[list[Any], bool]:
-    """The members' states, and whether that is one state for the whole family."""
+def _state_of(family: Family, member: int, given: dict[str, Any]) -> tuple[Any, bool]:
+    """The state, and whether it was given for the whole family."""
     name, members = family.name, family.members
     named = [member for member in members if member in given]
     if named == members and (members == [name] or name not in given):
-        return [given[member] for member in members], False
+        return given[members[member]], False
     if name not in given:
         missing = next(member for member in members if member not in given) if named else name
         raise InputError(f'initial has no state for {missing!r}. Add one, such as "{missing}": 0.')
     if named:
         raise InputError(f"initial gives both {name!r} and its member {named[0]!r}. Keep one.")
-    value = given[name]
-    is_a_stack = isinstance(value, np.ndarray) and value.ndim == dimension + 1
-    if not (is_a_stack or isinstance(value, list | tuple)):
-        return [value] * len(members), True
-    if len(value) != len(members):
+    if isinstance(given[name], list | tuple):
+        return _entry(given[name], family, member), False
+    return given[name], True
+
+
+def _for_a_member(
+    state: Any, family: Family, member: int, around: Surroundings
+) -> tuple[Any, Surroundings]:
+    is_a_stack = isinstance(state, np.ndarray) and state.ndim == around.dimension + 1
+    if is_a_stack or isinstance(state, list | tuple):
+        return _entry(state, family, member), around
+    return state, replace(around, member=member, members=len(family.members))
+
+
+def _entry(states: Any, family: Family, member: int) -> Any:
+    if len(states) != len(family.members):
         raise InputError(
-            f"initial has {len(value)} states for {name!r}, which has {len(members)} members. "
-            "Give one for each, or one for all."
+            f"initial has {len(states)} states for {family.name!r}, which has "
+            f"{len(family.members)} members. Give one for each, or one for all."
         )
-    return list(value), False
+    return states[member]
 
 
 def _interface(

@@ -12,7 +12,7 @@ from rlm_fem.formulas.functions import COORDINATES, TIME, Formula, at, evaluate
 from rlm_fem.space.cells import InCells
 from rlm_fem.space.functions import Functions
 from rlm_fem.space.lookout import Watched
-from rlm_fem.space.quadrature import Quadrature
+from rlm_fem.space.quadrature import AtGaussPoints, Quadrature
 
 
 class Coefficients:
@@ -24,10 +24,11 @@ class Coefficients:
         self.functions: dict[Formula, None] = {}
         self._symbol_of: dict[Formula, Formula] = {}
         self._given: dict[Formula, Floats] = {}
+        self._regional: dict[Formula, None] = {}
 
     @property
     def symbols(self) -> list[Formula]:
-        return [*self._symbol_of.values(), *self._given, *self.functions]
+        return [*self._symbol_of.values(), *self._given, *self._regional, *self.functions]
 
     def given(self, values: Floats) -> Formula:
         self._given[symbol := sympy.Symbol(f"%given{len(self._given)}")] = values
@@ -47,6 +48,7 @@ class Coefficients:
             return node.func(*map(convert, parts))
 
         self.functions |= dict.fromkeys(filter(formula.has, self._functions.symbols))
+        self._regional |= dict.fromkeys(filter(formula.has, self._functions.on_cells))
         return convert(formula)
 
     def fill(self, quadrature: Quadrature | InCells) -> list[Watched]:
@@ -56,7 +58,8 @@ class Coefficients:
         self._first = np.empty((len(self.symbols), len(quadrature.weights)))
         for row, formula in enumerate(formulas):
             self._first[row] = evaluate(formula, at(self._points))
-        for row, values in enumerate(self._given.values(), len(formulas)):
+        regional = (self._by_region(symbol, quadrature) for symbol in self._regional)
+        for row, values in enumerate([*self._given.values(), *regional], len(formulas)):
             self._first[row] = values
         self._timed = {row: formula for row, formula in enumerate(formulas) if formula.has(TIME)}
         self._recent: dict[tuple[float, int], Floats] = {}
@@ -76,6 +79,12 @@ class Coefficients:
             for row, symbol in enumerate(self.functions, len(values) - len(self.functions)):
                 values[row] = self._quadrature.values(reading.values[symbol])
         return self._recent[key]
+
+    def _by_region(self, symbol: Formula, rule: Quadrature | InCells) -> Floats:
+        if not isinstance(rule, AtGaussPoints | InCells):
+            return rule.values(self._functions.on_nodes[symbol])
+        values = self._functions.on_cells[symbol]
+        return np.repeat(values, len(rule.weights) // max(len(values), 1))
 
 
 def finite_part_of(formula: Formula, label: str) -> Data:

@@ -1,4 +1,4 @@
-"""The user's own DOLFINx Functions, as fields on the nodes. All of it is collective."""
+"""The user's own DOLFINx Functions and numbers by region, as fields. All of it is collective."""
 
 import math
 from collections.abc import Mapping
@@ -12,6 +12,7 @@ from rlm_fem.base.errors import InputError
 from rlm_fem.formulas.functions import Formula
 from rlm_fem.formulas.symbols import GivenFunction
 from rlm_fem.space.follower import NO_LIMIT, Follower, Limit
+from rlm_fem.space.regions import Regions
 from rlm_fem.space.space import Space
 
 
@@ -28,14 +29,25 @@ class Functions(Follower):
     """
 
     def __init__(self, space: Space, given: Mapping[Formula, GivenFunction]) -> None:
-        self._space, self._given, self.symbols = space, given, list(given)
+        self._space, self._order = space, list(given)
+        self._given = {symbol: part for symbol, part in given.items() if not part.is_regional}
+        #: Of those that may change.
+        self.symbols = list(self._given)
+        self.regions = Regions(space)
+        #: The numbers by region, for each cell and for each node.
+        self.on_cells = {
+            symbol: np.take(list(table.values()), self.regions.entry_of_cells(label, table))
+            for symbol, (label, table, _) in given.items()
+            if symbol not in self._given
+        }
+        self.on_nodes = {s: self.regions.at_nodes(values) for s, values in self.on_cells.items()}
         self._seen: list[Floats] = []
         self._before = self._now = self._read(0)
         self._since = -math.inf
 
     def ranges(self) -> list[list[float]]:
-        rows = np.array(list(self._now.values.values()))
-        return parallel.ranges(self._space.comm, rows) if self.symbols else []
+        rows = np.array([self._now.values[symbol] for symbol in self._order])
+        return parallel.ranges(self._space.comm, rows) if self._order else []
 
     def at(self, time: float) -> Reading:
         return self._now if time >= self._since else self._before
@@ -52,7 +64,7 @@ class Functions(Follower):
     def _read(self, number: int) -> Reading:
         values = {symbol: at_nodes(self._space, given) for symbol, given in self._given.items()}
         self._seen = [given.function.x.array.copy() for given in self._given.values()]
-        return Reading(number, values)
+        return Reading(number, values | self.on_nodes)
 
 
 def at_nodes(space: Space, given: GivenFunction) -> Floats:
