@@ -59,10 +59,14 @@ class RelaxationAboutTheMean(Relaxation):
     def _solve(
         self, operator: Operator, load: Floats, drift: Floats | None, accuracy: Accuracy, fed: bool
     ) -> Floats:
-        change, filler = super()._solve(operator, load, drift, accuracy, fed), self._free
+        space, filler = self._space, self._free
         if self.fixed.active:
+            # The mean of mu moves nothing, but would take up the accuracy of a rough solve.
+            one = space.load_of(np.ones(space.size))
+            integral, volume = (self._total(space.pair(part, self._free)) for part in (load, one))
+            load = load - integral / volume * one
             if not self._response_to_one or self._response_to_one[0] != operator:
-                one = self._space.load_of(np.ones(self._space.size))
                 self._response_to_one = operator, super()._solve(operator, one, None, _EXACT, False)
             filler = self._response_to_one[1]
+        change = super()._solve(operator, load, drift, accuracy, fed)
         return self._topped_up(change, drift, filler)
