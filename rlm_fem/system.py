@@ -91,6 +91,15 @@ class System:
             for source in family.sources
             if source.varies_in_time
         ] + self.energy.timed
+        #: The fixed values that vary in time.
+        self.moving = [c for k in self.kinetics for c in (k.fixed, k.fixed_mu) if c.timed]
+        timed += [
+            Watched(value, space.numbering.points[:, space.nodes_on(name)], False, is_held=True)
+            for family in self.model.families
+            for name, values in (*family.fixed.items(), *family.fixed_mu.items())
+            for value in dict.fromkeys(values)
+            if value.varies_in_time
+        ]
         timed += [watched for follower in self.followers for watched in follower.watched]
         self.lookout = Lookout(space.comm, timed) if timed else None
         self.time_in_solves = Stopwatch()
@@ -169,15 +178,21 @@ class System:
         drift: Terms = (),
         time: float | None = None,
         guess: Terms = (),
+        held: Floats | None = None,
     ) -> Floats:
         """The d with  d = drift - dt G(load + (theta L + shift) d) + dt source(time).
 
         G is the mobility operator and L the gradient term's. Without a time there is no source
         and fixed values of mu count as zero, so that d is linear in the load. The accuracy is
-        relative to the distance from the guess.
+        relative to the distance from the guess. On fixed nodes d is `held`, or else 0.
         """
         space, combine = self.space, self.space.vectors.combine
         fed = time is not None
+        if time is not None:
+            self.hold_at(time)
+        if held is not None:
+            masks = np.array([kinetics.fixed.mask for kinetics in self.kinetics])
+            guess = [(1.0, np.where(masks, held, self.combine(*guess) if guess else 0.0))]
         changes = self._vectors.empty() if guess or len(self.kinetics) > 1 else None
         with self.time_in_solves:
             # The sums are taken mode by mode, while that mode is in the cache.
@@ -219,16 +234,23 @@ class System:
         finally:
             solver.destroy()
 
-    def held(self, phi: Floats) -> Floats:
+    def held(self, phi: Floats, time: float = 0.0) -> Floats:
         """The state with its fixed values in place."""
         rows = zip(self.kinetics, phi, strict=True)
-        return np.array([np.where(k.fixed.mask, k.fixed.values, row) for k, row in rows])
+        return np.array([np.where(k.fixed.mask, k.fixed.until(time), row) for k, row in rows])
 
-    def mu(self, load: Floats) -> Floats:
+    def hold_at(self, time: float) -> None:
+        """Until the next call, the kinetics see the fixed values of mu of this time."""
+        for kinetics in self.kinetics if self.moving else ():
+            kinetics.fixed_mu.move_to(time)
+
+    def mu(self, load: Floats, time: float) -> Floats:
+        self.hold_at(time)
         return np.array([k.mu(row) for k, row in zip(self.kinetics, load, strict=True)])
 
     def speed(self, load: Floats, time: float) -> Floats:
         """Roughly d phi / dt, for the load of mu."""
+        self.hold_at(time)
         speeds = np.empty_like(load)
         for row, kinetics in enumerate(self.kinetics):
             speeds[row] = kinetics.speed(load[row], time)
@@ -242,6 +264,7 @@ class System:
 
     def power(self, load: Floats, time: float) -> float:
         """The rate at which sources and boundaries feed energy in, for the load of mu."""
+        self.hold_at(time)
         rows = zip(self.kinetics, load, strict=True)
         return self.total(sum(kinetics.power(row, time) for kinetics, row in rows))[0]
 
@@ -251,6 +274,11 @@ class System:
         """What couplings may have fed into a step beyond `power`, for mu's loads at its ends."""
         rows = zip(self.kinetics, zip(*loads, strict=True), change, strict=True)
         return self.total(sum(k.further_work(ends, d, dt, time) for k, ends, d in rows))[0]
+
+    def holding_work(self, loads: Sequence[Floats], change: Floats) -> float:
+        """What moving the fixed values may have fed into a step, for mu's loads at its ends."""
+        rows = zip(self.kinetics, zip(*loads, strict=True), change, strict=True)
+        return self.total(sum(k.holding_work(ends, d) for k, ends, d in rows))[0]
 
     def boundary_work(self, change: Floats) -> float:
         """The energy that came in with a change at the reservoirs' own nodes."""

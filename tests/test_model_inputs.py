@@ -85,7 +85,7 @@ def start(flow=None, **initial):
             lambda: model(fixed={"left": [0, "x*c"]}),
             "for 'eta2', at character 3: .* field c. Here it may",
         ),
-        (lambda: model(fixed={"left": "1 + t"}), "fixed of 'eta' on 'left', at character 5"),
+        (lambda: model(fixed={"left": "1 + c"}), "fixed of 'eta' on 'left', at character 5"),
         (lambda: model(fixed={"left": [1]}), "on 'left' has 1 entries"),
         (lambda: model(fixed_mu={"left": 0}), "'eta' is not conserved.* Use fixed"),
         (

@@ -24,6 +24,7 @@ _AIM = 0.25
 _PATIENCE = 4
 _FAR_TOO_SMALL = 4
 _MOST_REJECTIONS = 40
+_REJECTIONS_BEFORE_SETTLING = 3
 #: A field's spread counts as at least this share of its size.
 _LEAST_SPREAD = 1e-6
 #: A smaller field is the far tail of a pulse, whose hundreds of decades are not worth following.
@@ -79,6 +80,9 @@ class AdaptiveSteps:
             state = state.afresh()
             self.rung = min(self.rung, self._rung_below(self._first_dt(system, state)))
         for attempt in range(_MOST_REJECTIONS):
+            if attempt == _REJECTIONS_BEFORE_SETTLING and system.moving:
+                # A field lags behind a moving mu, and any step catches up, however short it is.
+                state = scheme.settled(system, state)
             stride = self._stride(system, state, target)
             if stride.time == state.time:
                 raise _stuck(system, state, stride.dt, "The step is lost in the round-off of t.")

@@ -35,6 +35,8 @@ def unexplained_rise(system: System, old: State, new: State) -> float:
         powers = [system.power(*pair) for pair in pairs]
         rise -= new.dt * (max(powers) + 0.1 * max(map(abs, powers)))
         rise -= 1.1 * abs(system.boundary_work(new.change))
+        if rise > 0 and system.moving:
+            rise -= system.holding_work((before, after), new.change)
         if rise > 0 and system.followers:
             rise -= system.further_work((before, after), new.change, new.dt, new.force_time)
         # Unless a lone field's gradient term smooths it, the flux at an instant is a poor guide.

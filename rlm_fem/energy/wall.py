@@ -1,16 +1,12 @@
 """An energy per area of a boundary, integrated at its nodes."""
 
-import numpy as np
-
-from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
-from rlm_fem.base.errors import InputError
 from rlm_fem.energy.local import Local
 from rlm_fem.energy.term import Tally
 from rlm_fem.kernels.pointwise import Job
 from rlm_fem.physics.problem import Problem
+from rlm_fem.space.boundaries import rule_on
 from rlm_fem.space.functions import Functions
-from rlm_fem.space.quadrature import OnWall
 from rlm_fem.space.space import Space
 
 
@@ -18,7 +14,7 @@ class Wall(Local):
     name = "walls"
 
     def __init__(self, space: Space, problem: Problem, functions: Functions, boundary: str) -> None:
-        self._rule = rule = _rule_on(space, boundary)
+        self._rule = rule = rule_on(space, boundary, "a contact angle or a wall energy")
         super().__init__(space, problem, functions, rule, problem.walls[boundary])
         # A node on the wall feels the bulk's stiffness, and the wall's spread over its volume.
         per_volume = rule.weights / (space.mass_diagonal[rule.nodes] * space.unit_volume)
@@ -34,17 +30,3 @@ class Wall(Local):
         tally.value += value
         tally.size += abs(value)
         self._largest_by_block(maxima, tally.stiffness)
-
-
-def _rule_on(space: Space, name: str) -> OnWall:
-    if space.domain.cell_type == "prism":
-        raise InputError(
-            "Prisms cannot have a contact angle or a wall energy. Use tetrahedra or hexahedra."
-        )
-    areas = space.assembler.node_areas(name)
-    (largest,) = parallel.largest(space.comm, [areas.max(initial=0.0)])
-    if largest == 0:
-        raise InputError(
-            f"{name!r} lies inside the domain, so it cannot have a contact angle or a wall energy."
-        )
-    return OnWall(space.numbering, np.where(areas > 1e-12 * largest, areas, 0), space.pairing)

@@ -1,5 +1,6 @@
 """Values that users give over space and time: a number, an expression or a callable."""
 
+import inspect
 import numbers
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -68,6 +69,23 @@ def read(name: str, given: Any, names: Names, *, timed: bool = False) -> Data:
         f"{name} must be a number, an expression in {', '.join(map(str, variables))}, or a "
         f"callable of {'(x, t)' if timed else 'x'}; got {given!r}."
     )
+
+
+def read_on_a_boundary(name: str, given: Any, names: Names) -> Data:
+    """A callable may take x alone, or x and t."""
+    if callable(given) and not is_function(given) and not _needs_two_arguments(given):
+        return Data(name, lambda x, *_: given(x))
+    return read(name, given, names, timed=True)
+
+
+def _needs_two_arguments(function: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(function).bind(None)
+    except ValueError:
+        return False
+    except TypeError:
+        return True
+    return False
 
 
 def read_varying(

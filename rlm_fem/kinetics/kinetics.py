@@ -44,7 +44,7 @@ class Kinetics(ABC):
             raise InputError(f"{mode.family.label('fixed')} holds every node. Use a finer mesh.")
         self._source: Source | None = GivenSource(space, mode.source) if mode.source else None
         #: Whether a source or a boundary can feed energy in.
-        self.driven = self._source is not None or self.fixed_mu.active
+        self.driven = self._source is not None or self.fixed_mu.active or self.fixed.timed
 
     @abstractmethod
     def rate(self, wavenumber_squared: float) -> float:
@@ -120,6 +120,19 @@ class Kinetics(ABC):
     def boundary_work(self, change: Floats) -> float:
         """This rank's share of the energy that came in with a change at reservoirs' own nodes."""
         return 0.0
+
+    def holding_work(self, loads: Sequence[Floats], change: Floats) -> float:
+        """This rank's share of what moving the fixed values may have fed in, for mu at both ends.
+
+        It is done against the reaction there, and against mu on those nodes' own volume.
+        """
+        if not self.fixed.timed:
+            return 0.0
+        moved = change * self.fixed.mask
+        inner = np.array([self._space.load_of(self.mu(load)) for load in loads]) * moved
+        outer = np.array(loads) * moved - inner
+        doubt = DOUBT * np.abs(outer).max(axis=0) + np.abs(inner).max(axis=0)
+        return float(self._space.pairing @ (outer.max(axis=0) + doubt))
 
     def further_work(
         self, loads: Sequence[Floats], change: Floats, dt: float, time: float

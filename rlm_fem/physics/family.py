@@ -208,9 +208,9 @@ class Family:
     def _data(self, label: str, given: Any) -> list[Data]:
         values = self._for_each_member(label, given)
         if all(value is values[0] for value in values):
-            return [data.read(label, values[0], self._names)] * len(values)
+            return [data.read_on_a_boundary(label, values[0], self._names)] * len(values)
         return [
-            data.read(f"{label} for {member!r}", value, self._names)
+            data.read_on_a_boundary(f"{label} for {member!r}", value, self._names)
             for member, value in zip(self.members, values, strict=True)
         ]
 

@@ -94,11 +94,13 @@ class Engine:
 
     def advance(self, target: float = math.inf) -> None:
         """One step. Collective. If it fails, the state stays as it was."""
-        system, scheme = self.system, self.settings.scheme
+        system, scheme, state = self.system, self.settings.scheme, self.state
         with threads.one_meanwhile(system.space.size):
             if system.followers:
-                system.look_at(self.state.phi, just_after(self.state.time))
-            self.state = self.control.advance(system, scheme, self.watch, self.state, target)
+                system.look_at(state.phi, just_after(state.time))
+            if any(held.jumps_at(state.time, state.dt) for held in system.moving):
+                state = scheme.settled(system, state)
+            self.state = self.control.advance(system, scheme, self.watch, state, target)
         self.log.add(self.state)
 
     def fields(self) -> dict[str, Floats]:
@@ -116,7 +118,9 @@ class Engine:
     def potentials(self) -> dict[str, Floats]:
         """Each field's mu, by the name that it has in the output. Collective."""
         system = self.system
-        values = system.problem.potentials_of(system.mu(self.state.mu_load(system)))
+        values = system.problem.potentials_of(
+            system.mu(self.state.mu_load(system), self.state.time)
+        )
         return dict(zip(system.model.potential_names, values, strict=True))
 
 

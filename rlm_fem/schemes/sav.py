@@ -29,7 +29,7 @@ class SAV(Scheme):
         self._implicit_curvature = checks.non_negative("gamma_0", gamma_0)
 
     def _begin(self, system: System, state: State) -> Memory:
-        tracked = self._tracked(system, state.phi, 0.0)
+        tracked = self._tracked(system, state.phi, state.energy_time)
         try:
             return self._memory(system, state.phi, tracked, 1.0)
         except StepError as error:

@@ -10,7 +10,7 @@ from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
 from rlm_fem.base.settings import Configurable
 from rlm_fem.stepping import reservoirs, stability
-from rlm_fem.stepping.landing import Stride
+from rlm_fem.stepping.landing import Stride, just_after
 from rlm_fem.stepping.state import Memory, State
 from rlm_fem.stepping.stencils import METHODS, Method
 from rlm_fem.stepping.step import Step
@@ -34,7 +34,7 @@ class Scheme(Configurable, abstract=True):
         return METHODS[self.method]
 
     def _begin(self, system: System, state: State) -> Memory:
-        """The scheme's memory at t = 0."""
+        """The scheme's memory for a state that it has not stepped to."""
         return state.memory
 
     def _solve(self, step: Step) -> tuple[Floats, Memory]:
@@ -50,6 +50,23 @@ class Scheme(Configurable, abstract=True):
         none = [0.0] * len(survey.curvature)
         state = State(0.0, 0, phi, rest, rest, 0.0, 0.0, none, 0.0, memory, force, survey)
         return state._replace(memory=self._begin(system, state))
+
+    def anew(self, system: System, state: State, phi: Floats) -> State:
+        """The state once phi has jumped. The scheme starts afresh from it. Collective."""
+        force = system.energy.gradient_force(phi)
+        survey = system.energy.survey(phi, force, state.energy_time)
+        memory = Memory(1.0, 1.0, survey.potential_energy)
+        state = state.afresh()._replace(
+            phi=phi, share=0.0, memory=memory, gradient_force=force, survey=survey
+        )
+        return state._replace(memory=self._begin(system, state))
+
+    def settled(self, system: System, state: State) -> State:
+        """The state with the fixed values that hold from its time on. Collective."""
+        now = just_after(state.time)
+        phi = reservoirs.settled(system, state.phi, just_after(now))
+        system.look_at(phi, now)
+        return self.anew(system, state, phi)
 
     def stabilization_for(self, system: System, state: State, dt: float) -> list[float]:
         if self.given_stabilization is None:

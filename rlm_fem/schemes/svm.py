@@ -27,6 +27,8 @@ class SVM(Scheme):
         self._refuse_time_in_the_energy(system)
         if system.is_coupled:
             raise self._refusal("a velocity, a Diffusing field, or a source that holds fields")
+        if system.moving:
+            raise self._refusal("a fixed value that depends on t")
         return state.memory
 
     def _solve(self, step: Step) -> tuple[Floats, Memory]:

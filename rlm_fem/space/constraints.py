@@ -1,28 +1,65 @@
 """Values of phi or mu that are held fixed on boundaries."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from rlm_fem.base import parallel
+from rlm_fem.base.arrays import Floats
 from rlm_fem.formulas.data import Data
+from rlm_fem.space.boundaries import require_off_the_axis
 from rlm_fem.space.space import Space
+
+_REMEMBERED = 3
+#: A sudden change counts as a jump from this share of the values' size on.
+_LEAST_JUMP = 1e-6
 
 
 class Constraint:
-    """Where two boundaries meet, the one named later sets the value."""
+    """Where two boundaries meet, the one named later sets the value. Methods are collective."""
 
     def __init__(self, space: Space, by_boundary: Mapping[str, Data]) -> None:
         #: Whether any rank has a fixed node.
-        self.active, self._comm = bool(by_boundary), space.comm
+        self.active, self._space = bool(by_boundary), space
+        self.timed = any(data.varies_in_time for data in by_boundary.values())
         self.mask = np.zeros(space.size, dtype=bool)
-        self.values = np.zeros(space.size)
+        self._parts = []
         for name, data in by_boundary.items():
-            nodes = space.nodes_on(name)
-            with parallel.failing_together(space.comm):
-                self.values[nodes] = data(space.numbering.points[:, nodes])
-            self.mask |= nodes
+            require_off_the_axis(space, name, "a fixed value")
+            self.mask |= (nodes := space.nodes_on(name))
+            self._parts.append((np.flatnonzero(nodes), data))
+        self._recent: dict[float, Floats] = {}
+        #: Those of the time that it was last moved to.
+        self.values = self.until(0.0)
+
+    def move_to(self, time: float) -> None:
+        self.values = self.until(time)
+
+    def until(self, time: float) -> Floats:
+        """The values just before this time, so that a jump belongs to the step that follows it."""
+        return self._at(max(time - 8 * math.ulp(time), 0.0))
+
+    def jumps_at(self, time: float, last_dt: float) -> bool:
+        if not self.timed:
+            return False
+        earlier, before = self.until(time - last_dt), self.until(time)
+        after = self._at(time + 8 * math.ulp(time))
+        sizes = (np.abs(part).max(initial=0.0) for part in (after - before, earlier, before))
+        jump, *others = parallel.largest(self._space.comm, list(sizes))
+        return jump > _LEAST_JUMP * max(others) + 1e-100
 
     def ends(self) -> list[float]:
-        """The least and the largest value, if there is any. Collective."""
-        return parallel.ranges(self._comm, self.values[self.mask][None])[0] if self.active else []
+        """The least and the largest value, if there is any."""
+        comm = self._space.comm
+        return parallel.ranges(comm, self.values[self.mask][None])[0] if self.active else []
+
+    def _at(self, time: float) -> Floats:
+        if (time := time * self.timed) not in self._recent:
+            space, values = self._space, np.zeros(self._space.size)
+            for nodes, data in self._parts:
+                with parallel.failing_together(space.comm):
+                    when = [time] * data.varies_in_time
+                    values[nodes] = data(space.numbering.points[:, nodes], *when)
+            self._recent = dict(list(self._recent.items())[-_REMEMBERED:]) | {time: values}
+        return self._recent[time]

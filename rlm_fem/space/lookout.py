@@ -19,6 +19,8 @@ _LOOKS_AT_A_SIGNAL = 210_000
 _STRAY = 0.02
 #: And by this share of its size, if it is no rate.
 _TRIFLE = 1e-7
+#: Half of a span that holds this share of a value's change may hold a jump.
+_MOST = 0.8
 
 
 class Watched(NamedTuple):
@@ -26,6 +28,8 @@ class Watched(NamedTuple):
     points: Floats
     #: Whether it is a source, so that its integral over time is a change of a field.
     is_a_rate: bool
+    #: Whether a field is held at it. No step can then pass over a jump, so that must be found.
+    is_held: bool = False
 
 
 class Lookout:
@@ -39,7 +43,13 @@ class Lookout:
         inner = _grid(start, end, run_length / _LOOKS_AT_A_SIGNAL)
         times = np.concatenate([[start], inner, [end]])
         found = (data.events.first_switch(times) for data, *_ in self._watched if data.events)
-        return min((time for time in found if time is not None), default=None)
+        first = min((time for time in found if time is not None), default=math.inf)
+        if held := [item for item in self._watched if item.is_held]:
+            inside = start + 8 * math.ulp(start), min(end, first - 8 * math.ulp(min(first, end)))
+            with parallel.failing_together(self._comm):
+                first = min(first, *(_jump(item, *inside) for item in held))
+            first = -parallel.largest(self._comm, [-first])[0]
+        return first if first < math.inf else None
 
     def sees_an_event(self, start: float, end: float, run_length: float, trifle: float) -> bool:
         """Whether a step over these times would miss more than a trifle in a field."""
@@ -50,7 +60,7 @@ class Lookout:
     def _strays(
         self, watched: Watched, start: float, end: float, run_length: float, trifle: float
     ) -> bool:
-        data, points, is_a_rate = watched
+        data, points, is_a_rate, _ = watched
         signals = data.events and data.events.signals
         spacing = run_length / (_LOOKS_AT_A_SIGNAL if signals else _LOOKS)
         if end - start <= spacing:
@@ -84,6 +94,25 @@ class Lookout:
             sizes = (np.abs(watched.data(watched.points, time)) for time in times)
             self._sizes[key] = functools.reduce(np.maximum, sizes)
         return self._sizes[key]
+
+
+def _jump(watched: Watched, start: float, end: float) -> float:
+    """The first float after a jump, or infinity. It follows the half with most of the change."""
+    data, points = watched[:2]
+    before, after = data(points, start), data(points, end)
+    change = whole = np.abs(after - before).max(initial=0.0)
+    while change > max(whole / 10, _TRIFLE * np.abs(after).max(initial=0.0)) and start < end:
+        if not start < (middle := (start + end) / 2) < end:
+            return end
+        between = data(points, middle)
+        halves = np.abs(between - before).max(), np.abs(after - between).max()
+        if halves[0] > _MOST * change:
+            end, after, change = middle, between, halves[0]
+        elif halves[1] > _MOST * change:
+            start, before, change = middle, between, halves[1]
+        else:
+            break
+    return math.inf
 
 
 def _grid(start: float, end: float, spacing: float) -> Floats:

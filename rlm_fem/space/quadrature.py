@@ -126,7 +126,7 @@ class OnWall:
     """The nodes of a boundary, each with its share of the area."""
 
     def __init__(self, numbering: Numbering, areas: Floats, pairing: Floats) -> None:
-        (self.nodes,) = np.nonzero(areas > 0)
+        (self.nodes,) = np.nonzero(areas)
         self.weights, self.points = areas[self.nodes], numbering.points[:, self.nodes]
         self._numbering, self._pairing = numbering, pairing
 

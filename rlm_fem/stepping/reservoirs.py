@@ -1,4 +1,4 @@
-"""Makes an initial state agree with fixed values of mu."""
+"""Makes a state agree with its fixed values, at the start and where they jump."""
 
 import math
 
@@ -14,7 +14,7 @@ _MOST_ITERATIONS = 5000
 _INSTANT = 1e-7
 
 
-def settled(system: System, initial: Floats) -> Floats:
+def settled(system: System, initial: Floats, time: float = 0.0) -> Floats:
     """At a reservoir phi jumps at once to the value that has its mu. No step size resolves that.
 
     So the jump is made beforehand, by a fully implicit step that takes next to no time. Collective.
@@ -23,7 +23,7 @@ def settled(system: System, initial: Floats) -> Floats:
     shifts, dt = [0.0] * len(system.distinct), 0.0
     for _ in range(_MOST_ITERATIONS):
         force = energy.gradient_force(phi)
-        survey = energy.survey(phi, force, 0.0)
+        survey = energy.survey(phi, force, time)
         if not math.isfinite(survey.energy):
             break
         dt = dt or _INSTANT * shortest_time(system, survey)
@@ -31,10 +31,11 @@ def settled(system: System, initial: Floats) -> Floats:
         change = system.solve(
             Implicit(dt, dt, 1.0),
             system.for_each_mode(shifts),
-            [(1.0, force), (1.0, energy.potential_force(phi, 0.0))],
+            [(1.0, force), (1.0, energy.potential_force(phi, time))],
             accuracy=Accuracy(1e-6, 1e-6),
             drift=[(1.0, initial), (-1.0, phi)],
-            time=0.0,
+            time=time,
+            held=system.held(phi, time) - phi if system.moving else None,
         )
         phi = phi + change
         moved, size = system.total(system.square(change), system.square(phi))
@@ -42,5 +43,5 @@ def settled(system: System, initial: Floats) -> Floats:
             return phi
     raise InputError(
         "No value on the boundary gives its fixed_mu. Choose one that F' takes near the "
-        "initial state there, or refine the mesh."
+        "state there, or refine the mesh."
     )

@@ -142,7 +142,8 @@ class Step:
         )
 
     def _first_solve(self, factor: float, force: Floats, error: float, guess: Terms = ()) -> Floats:
-        return self.system.solve(
+        system, phi = self.system, self.state.phi
+        return system.solve(
             self._implicit,
             self._shift,
             self._explicit_part(factor, force),
@@ -150,6 +151,7 @@ class Step:
             drift=[(self.stencil.drift, self.state.change)] if self.stencil.drift else (),
             time=self.force_time,
             guess=guess,
+            held=system.held(phi, self.stride.time) - phi if system.moving else None,
         )
 
     def _explicit_part(self, factor: float, force: Floats) -> list[tuple[Coefficient, Floats]]:
