@@ -6,6 +6,7 @@ A scheme sees one state `phi`, with a row for each mode, however many fields the
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from rlm_fem.base.timing import Stopwatch
 from rlm_fem.energy.energy import Energy
 from rlm_fem.formulas.functions import COORDINATES
 from rlm_fem.kernels.vectors import Coefficient, Terms, Vectors, of_row, scaled
-from rlm_fem.kinetics.kinds import coupling_sources, kinetics_of
+from rlm_fem.kinetics.flux import solved_with
+from rlm_fem.kinetics.kinds import coupling_sources, inflows, kinetics_of, timed_values
 from rlm_fem.kinetics.kinetics import Implicit
 from rlm_fem.kinetics.reaction import Rates
 from rlm_fem.physics.problem import Problem
@@ -26,7 +28,7 @@ from rlm_fem.solvers.equations import Accuracy
 from rlm_fem.solvers.pool import Pool
 from rlm_fem.space.follower import NO_LIMIT, Follower
 from rlm_fem.space.functions import Functions
-from rlm_fem.space.lookout import Lookout, Watched
+from rlm_fem.space.lookout import Lookout
 from rlm_fem.space.space import Space
 
 
@@ -58,6 +60,8 @@ class System:
         ]
         self._rates = Rates(problem, space.size)
         sources = coupling_sources(space, problem, functions, self.kinetics, self._rates)
+        self._fluxes, timed_fluxes = inflows(space, problem, functions, self.kinetics)
+        sources += self._fluxes
         #: Whether fields are moved by more than the energy and what x and t settle.
         self.is_coupled = bool(sources) or not all(f.field.descends for f in self.model.families)
         parts = [functions] * bool(functions.symbols), self.energy.followers, self.kinetics
@@ -85,21 +89,9 @@ class System:
             or problem.bulk.has(*COORDINATES, *functions.on_cells)
             or any(kinetics.fixed.active for kinetics in self.kinetics)
         )
-        timed = [
-            Watched(source, space.quadrature.points, True)
-            for family in self.model.families
-            for source in family.sources
-            if source.varies_in_time
-        ] + self.energy.timed
         #: The fixed values that vary in time.
         self.moving = [c for k in self.kinetics for c in (k.fixed, k.fixed_mu) if c.timed]
-        timed += [
-            Watched(value, space.numbering.points[:, space.nodes_on(name)], False, is_held=True)
-            for family in self.model.families
-            for name, values in (*family.fixed.items(), *family.fixed_mu.items())
-            for value in dict.fromkeys(values)
-            if value.varies_in_time
-        ]
+        timed = timed_values(space, self.model.families) + self.energy.timed + timed_fluxes
         timed += [watched for follower in self.followers for watched in follower.watched]
         self.lookout = Lookout(space.comm, timed) if timed else None
         self.time_in_solves = Stopwatch()
@@ -186,13 +178,29 @@ class System:
         and fixed values of mu count as zero, so that d is linear in the load. The accuracy is
         relative to the distance from the guess. On fixed nodes d is `held`, or else 0.
         """
-        space, combine = self.space, self.space.vectors.combine
-        fed = time is not None
         if time is not None:
             self.hold_at(time)
         if held is not None:
             masks = np.array([kinetics.fixed.mask for kinetics in self.kinetics])
             guess = [(1.0, np.where(masks, held, self.combine(*guess) if guess else 0.0))]
+        explicit = partial(self._solve, implicit, shift, load, drift, time, guess)
+        if not self._fluxes:
+            return explicit(accuracy)
+        response = partial(self._solve, implicit, shift, [(0.0, load[0][1])], (), None, ())
+        return solved_with(self._fluxes, implicit, accuracy, time is not None, explicit, response)
+
+    def _solve(
+        self,
+        implicit: Implicit,
+        shift: Coefficient,
+        load: Terms,
+        drift: Terms,
+        time: float | None,
+        guess: Terms,
+        accuracy: Accuracy,
+    ) -> Floats:
+        space, combine = self.space, self.space.vectors.combine
+        fed = time is not None
         changes = self._vectors.empty() if guess or len(self.kinetics) > 1 else None
         with self.time_in_solves:
             # The sums are taken mode by mode, while that mode is in the cache.
@@ -223,16 +231,7 @@ class System:
 
     def fixed_point(self, start: Floats, response: Callable[[Floats], Floats]) -> Floats:
         """The d with d = start + response(d), for a linear response."""
-
-        def apply(flat: Floats) -> Floats:
-            return flat - response(flat.reshape(start.shape)).ravel()
-
-        matrix = krylov.shell_matrix(apply, start.size, self.space.comm)
-        solver = krylov.Krylov(matrix, {"ksp_type": "gmres", "pc_type": "none"})
-        try:
-            return solver.solve(start.ravel(), self.accuracy).reshape(start.shape)
-        finally:
-            solver.destroy()
+        return krylov.fixed_point(start, response, self.accuracy, self.space.comm)
 
     def held(self, phi: Floats, time: float = 0.0) -> Floats:
         """The state with its fixed values in place."""

@@ -1,6 +1,8 @@
 """Small simulations that between them use every scheme, solver, degree and kind of boundary."""
 
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import rlm_fem as rlm
 
@@ -11,6 +13,7 @@ import dolfinx
 from long_range import coupled
 
 from coupled import KAPPA, MOBILITY, three
+from drawn import QUARTER_TURN, shift, unit_cell
 from helpers import SCHEMES, WAVE, model, small
 from materials import everything
 from processes import ROOT
@@ -56,6 +59,28 @@ def quenched(**options):
     return rlm.Simulation(square(periodic="x"), flow, initial=initial, **options)
 
 
+def joined(dimension, motions, **options):
+    """A mesh from a file with periodic links and two regions."""
+    with tempfile.TemporaryDirectory() as folder:
+        # Only rank 0's file is read.
+        path = unit_cell(Path(folder, "a.msh"), 4, dimension, motions, **options)
+        return rlm.read_mesh(path)
+
+
+def in_regions(domain, **options):
+    field = rlm.Conserved(kappa=0.05, mobility="speed")
+    flow = rlm.Model(
+        {"phi": field}, "(phi^2 - 1)^2 / 4", define={"speed": {"west": 0.01, "east": 0.03}}
+    )
+    initial = {"west": rlm.noise(0, 0.3), "east": "x * y"}
+    return rlm.Simulation(domain, flow, initial=initial, dt=0.05, **options)
+
+
+CHARGED = {
+    "flux": {"right": "0.1 * (t - phi^3)"},
+    "fixed_phi": {"top": "where(t < 0.1, 0.2, t * x)"},
+    "fixed_mu": {"bottom": "t"},
+}
 WALL = {"contact_angle": {"bottom": 60}}
 HELD = {"fixed_phi": {"left": "y - 0.5"}, "source": "sin(9*t) * x"}
 CASES = {
@@ -83,6 +108,9 @@ CASES = {
     "held": lambda: on(square(), "conserved", conditions=HELD),
     "reservoir": lambda: on(square(), conditions={"fixed_mu": {"top": 0.1}}),
     "file": lambda: on(block(), conditions={"contact_angle": {"hole": 70}}, initial=rlm.noise()),
+    "linked": lambda: in_regions(joined(3, [shift(1), shift(0, 1), shift(0, 0, 1)])),
+    "turned": lambda: in_regions(joined(2, [QUARTER_TURN], shake=0), degree=2),
+    "charged": lambda: on(square(coordinates="cylindrical"), conditions=CHARGED, dt=0.05),
     "surface": lambda: on(
         rlm.read_mesh(ROOT / "meshes/sphere.msh"), epsilon=9, degree=3, initial="x/99"
     ),

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import rlm_fem as rlm
+from rlm_fem import cli
+from rlm_fem.output import results
 
-from drawn import QUARTER_TURN, unit_cell
+from drawn import QUARTER_TURN, shift, unit_cell
 from gmsh_writer import write
 from helpers import model, points, run, values
 
@@ -33,6 +35,12 @@ def test_an_energy_and_a_source_by_region(halves, mass):
     history = run(rlm.Simulation(halves, flow, initial=3, mass=mass, scheme=rlm.IEQ(), dt=0.1), 0.2)
     assert history.energy[0] == pytest.approx(1.5)
     assert history.mass == pytest.approx([3, 3.2, 3.4])
+
+
+def test_a_flux_by_region(halves):
+    field = rlm.Diffusing(1, flux={"left": "j", "right": "j"})
+    flow = rlm.Model({"u": field}, 0, define={"j": {"west": 2, "east": -0.5}})
+    assert run(rlm.Simulation(halves, flow, initial=0, dt=1), 2).mass[-1] == pytest.approx(3)
 
 
 def test_initial_states_by_region_keep_their_integrals(halves):
@@ -74,3 +82,41 @@ def test_a_seam_is_no_boundary_and_what_a_turn_would_change_is_refused(tmp_path)
     ]:
         with pytest.raises(rlm.InputError, match=words):
             start(**options)
+
+
+CASE = """
+[domain]
+type = "read_mesh"
+path = "a.msh"
+periodic = "y"
+merge = true
+scale = "2"
+coordinates = "cylindrical"
+
+[model]
+energy = "(c - c0)^2"
+define = { c0 = { west = "1", east = 2 } }
+fields.c = { type = "Conserved", kappa = 1, flux = { right = "where(t < 0.1, 1, 0)" } }
+fields.T = { type = "Diffusing", diffusivity = 1, fixed = { right = "t" } }
+
+[simulation]
+tolerance = 1e-2
+initial = { c = { west = 1, east = { type = "noise", mean = 0, amplitude = 0 } }, T = "x < 1" }
+
+[run]
+until = 0.2
+progress = false
+"""
+
+
+def test_all_of_it_from_a_case_file_and_across_a_restart(tmp_path):
+    unit_cell(tmp_path / "a.msh", 4, 2, [shift(1, 0)], shake=0)
+    (tmp_path / "case.toml").write_text(CASE)
+    assert cli.main(["run", str(tmp_path / "case.toml"), "--until", "0.05"]) == 0
+    (tmp_path / "a.msh").unlink()
+    sim = rlm.Simulation.resume(tmp_path / "results/case")
+    run(sim, 0.2)
+    assert (sim.domain.region_names, sim.domain.periodic_axes) == (("west", "east"), (1,))
+    mass = results.history(tmp_path / "results/case")["mass_c"]
+    assert mass[[0, -1]] == pytest.approx([2 * np.pi, 2 * np.pi + 0.8 * np.pi])
+    assert sim.fields["T"].x.array[points(sim)[0] > 1.9] == pytest.approx(0.2)

@@ -73,19 +73,27 @@ def read(name: str, given: Any, names: Names, *, timed: bool = False) -> Data:
 
 def read_on_a_boundary(name: str, given: Any, names: Names) -> Data:
     """A callable may take x alone, or x and t."""
-    if callable(given) and not is_function(given) and not _needs_two_arguments(given):
+    if _takes_x_alone(given):
         return Data(name, lambda x, *_: given(x))
     return read(name, given, names, timed=True)
 
 
-def _needs_two_arguments(function: Callable[..., Any]) -> bool:
-    try:
-        inspect.signature(function).bind(None)
-    except ValueError:
+def of_x_and_t(given: Any) -> Any:
+    """Lets a callable of x alone, or each of a list, stand where one of x and t is taken."""
+    if isinstance(given, list):
+        return list(map(of_x_and_t, given))
+    return (lambda x, _: given(x)) if _takes_x_alone(given) else given
+
+
+def _takes_x_alone(given: Any) -> bool:
+    if not callable(given) or is_function(given):
         return False
-    except TypeError:
-        return True
-    return False
+    try:
+        inspect.signature(given).bind(None)
+    except (TypeError, ValueError) as error:
+        # A ValueError says that it has no signature to go by.
+        return isinstance(error, ValueError)
+    return True
 
 
 def read_varying(

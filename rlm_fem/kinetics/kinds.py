@@ -7,18 +7,21 @@ from rlm_fem.kinetics.advection import Advection
 from rlm_fem.kinetics.crystal import CrystalDiffusion, CrystalRelaxation
 from rlm_fem.kinetics.diffusion import Diffusion
 from rlm_fem.kinetics.flow import Flow
+from rlm_fem.kinetics.flux import Flux
 from rlm_fem.kinetics.heat import Heat
 from rlm_fem.kinetics.kinetics import Kinetics
 from rlm_fem.kinetics.mobility import Mobility
 from rlm_fem.kinetics.plain_diffusion import PlainDiffusion
 from rlm_fem.kinetics.reaction import Rates, Reaction
 from rlm_fem.kinetics.relaxation import Relaxation, RelaxationAboutTheMean
-from rlm_fem.kinetics.source import Source
-from rlm_fem.physics.family import Mode
+from rlm_fem.kinetics.source import GivenSource, Source
+from rlm_fem.physics.family import Family, Mode
 from rlm_fem.physics.fields import Diffusing, NonConserved
 from rlm_fem.physics.problem import Problem
 from rlm_fem.solvers.pool import Pool
+from rlm_fem.space.boundaries import rule_on
 from rlm_fem.space.functions import Functions
+from rlm_fem.space.lookout import Watched
 from rlm_fem.space.space import Space
 
 _Kind = Callable[..., Kinetics]
@@ -50,6 +53,42 @@ def coupling_sources(
             sources.append(Advection(space, flow, mode, own))
             own.add_source(sources[-1])
     return sources
+
+
+def inflows(
+    space: Space, problem: Problem, functions: Functions, kinetics: Sequence[Kinetics]
+) -> tuple[list[Flux], list[Watched]]:
+    """Gives the kinetics their fluxes. Returns those that follow the fields, and the timed rest."""
+    families, fluxes = problem.model.families, []
+    names = dict.fromkeys(name for family in families for name in family.fluxes)
+    rules = {name: rule_on(space, name, "a flux", signed=True) for name in names}
+    for mode, own in zip(problem.modes, kinetics, strict=True):
+        for name, (given, formula) in mode.fluxes.items():
+            if given is not None:
+                own.add_source(GivenSource(space, given, rules[name]))
+            if formula is not None:
+                label = f"{mode.family.label('flux')} on {name!r}"
+                fluxes.append(Flux(space, problem, functions, rules[name], formula, label))
+                own.add_source(fluxes[-1])
+    return fluxes, [
+        Watched(part, rules[name].points, False)
+        for family in families
+        for name, (parts, _) in family.fluxes.items()
+        for part in parts
+        if part.varies_in_time
+    ]
+
+
+def timed_values(space: Space, families: Sequence[Family]) -> list[Watched]:
+    """The sources and the fixed values that x and t alone settle, and that vary in time."""
+    sources = (source for family in families for source in family.sources)
+    return [Watched(s, space.quadrature.points, True) for s in sources if s.varies_in_time] + [
+        Watched(value, space.numbering.points[:, space.nodes_on(name)], False, is_held=True)
+        for family in families
+        for name, values in (*family.fixed.items(), *family.fixed_mu.items())
+        for value in dict.fromkeys(values)
+        if value.varies_in_time
+    ]
 
 
 def _kinds_of(mode: Mode) -> tuple[_Kind, _Kind]:

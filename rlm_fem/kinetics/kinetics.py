@@ -42,7 +42,9 @@ class Kinetics(ABC):
         self._free = 1.0 * ~self.fixed.mask
         if self.fixed.active and not self._total(self._free.sum()):
             raise InputError(f"{mode.family.label('fixed')} holds every node. Use a finer mesh.")
-        self._source: Source | None = GivenSource(space, mode.source) if mode.source else None
+        self._source: Source | None = None
+        if mode.source:
+            self._source = GivenSource(space, mode.source, space.quadrature)
         #: Whether a source or a boundary can feed energy in.
         self.driven = self._source is not None or self.fixed_mu.active or self.fixed.timed
 

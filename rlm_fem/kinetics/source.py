@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.formulas.data import Data
+from rlm_fem.space.quadrature import Quadrature
 from rlm_fem.space.space import Space
 
 _REMEMBERED = 3
@@ -36,9 +37,9 @@ class SumOfSources(Source):
 class GivenSource(Source):
     """One that x and t alone settle."""
 
-    def __init__(self, space: Space, data: Data) -> None:
-        self._space, self._data = space, data
-        self._points = space.quadrature.points
+    def __init__(self, space: Space, data: Data, rule: Quadrature) -> None:
+        self._space, self._data, self._rule = space, data, rule
+        self._points = rule.points
         self._recent: dict[float, Floats] = {}
 
     def load(self, time: float) -> Floats:
@@ -48,5 +49,5 @@ class GivenSource(Source):
             with parallel.failing_together(self._space.comm):
                 values = self._data(self._points, time)
             self._recent = dict(list(self._recent.items())[-_REMEMBERED:])
-            self._recent[time] = self._space.quadrature.load(values)
+            self._recent[time] = self._rule.load(values)
         return self._recent[time]

@@ -35,6 +35,8 @@ class Mode(NamedTuple):
     varying_mobility: Formula | None
     #: The part of the source that holds fields, rates or Functions.
     reaction: Formula | None
+    #: For each boundary, the same two parts of the flux into the domain.
+    fluxes: dict[str, tuple[Data | None, Formula | None]]
 
 
 def members_of(name: str, field: Any) -> list[str]:
@@ -48,6 +50,10 @@ def members_of(name: str, field: Any) -> list[str]:
     count = checks.whole(f"count of {name!r}", field.count, 1)
     checks.within(f"count of {name!r}", count, 1, MOST_FIELDS)
     return [f"{name}{number}" for number in range(1, count + 1)]
+
+
+def _combined(weights: list[float], formulas: list[Formula]) -> Formula | None:
+    return sympy.Add(*(w * f for w, f in zip(weights, formulas, strict=False) if w)) or None
 
 
 class Family:
@@ -68,20 +74,24 @@ class Family:
             self.mobility_label, field.mobility, checks.positive
         )
         self._require_separate_members()
-        self.sources, self._reactions = self._sources(label("source"), field.source)
+        rates = list(map(rate_of, names.variables[:first_row]))
+        self.sources, self._reactions = self._sources(label("source"), field.source, rates)
+        self.fluxes = {
+            boundary: self._sources(f"{label('flux')} on {boundary!r}", data.of_x_and_t(given), [])
+            for boundary, given in checks.by_boundary(label("flux"), field.flux).items()
+        }
         self.fixed = self._by_boundary("fixed", field.fixed)
         self.fixed_mu = self._by_boundary("fixed_mu", field.fixed_mu)
         if isinstance(field, NonConserved):
             checks.flag(label("keep_mean"), field.keep_mean)
             if self.fixed_mu:
                 raise InputError(f"{name!r} is not conserved, so it has no fixed_mu. Use fixed.")
-        both = {str(key).lower() for key in self.fixed} & {
-            str(key).lower() for key in self.fixed_mu
-        }
-        if both and not self.kappa.diagonal().all():
-            raise InputError(
-                f"{name!r} has kappa = 0, so {min(both)!r} takes fixed or fixed_mu. Keep one."
-            )
+            if self.fluxes:
+                raise InputError(
+                    f"{name!r} does not diffuse, so it takes no flux. Give that boundary an "
+                    "energy in a Model's walls, or a contact_angle."
+                )
+        self._require_one_condition_each()
 
     def basis(self) -> list[list[float]] | None:
         """Its columns are the modes. None if the members themselves are."""
@@ -116,8 +126,11 @@ class Family:
                 self.rows.start + number,
                 self.varying_kappas[number],
                 self.varying_mobilities[number],
-                sympy.Add(*(w * r for w, r in zip(row, self._reactions, strict=False) if w))
-                or None,
+                _combined(row, self._reactions),
+                {
+                    name: (data.weighted_sum(row, known) if known else None, _combined(row, rest))
+                    for name, (known, rest) in self.fluxes.items()
+                },
             )
             for number, (kappa, mobility, row, column) in enumerate(
                 zip(*constants, to_modes.tolist(), to_members.T, strict=True)
@@ -126,6 +139,20 @@ class Family:
 
     def _has_matrices(self) -> bool:
         return bool(np.triu(self.kappa, 1).any() or np.triu(self.mobility, 1).any())
+
+    def _require_one_condition_each(self) -> None:
+        fixed, fixed_mu, flux = (
+            {str(key).lower() for key in table}
+            for table in (self.fixed, self.fixed_mu, self.fluxes)
+        )
+        if both := flux & fixed_mu:
+            raise InputError(f"{self.name!r} has a flux and a fixed_mu on {min(both)!r}. Keep one.")
+        for other, keys in ("fixed_mu", fixed_mu), ("flux", flux):
+            if (both := fixed & keys) and not self.kappa.diagonal().all():
+                raise InputError(
+                    f"{self.name!r} has kappa = 0, so {min(both)!r} takes fixed or {other}. "
+                    "Keep one."
+                )
 
     def _require_separate_members(self) -> None:
         if not self._has_matrices():
@@ -157,12 +184,13 @@ class Family:
             diagonal.append(check(label, entry))
         return np.diag(diagonal), formulas
 
-    def _sources(self, label: str, given: Any) -> tuple[list[Data], list[Formula]]:
+    def _sources(
+        self, label: str, given: Any, rates: list[Formula]
+    ) -> tuple[list[Data], list[Formula]]:
         """For each member what x and t alone settle, and the rest. Either list may be empty."""
         if given is None:
             return [], []
-        variables = self._names.variables
-        allowed = [*variables, *map(rate_of, variables[: self.rows.start])]
+        allowed = [*self._names.variables, *rates]
         values = self._for_each_member(label, given)
         is_shared = all(value is values[0] for value in values)
         parts = [

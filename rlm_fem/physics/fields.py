@@ -24,7 +24,7 @@ def copied(value: Any) -> Any:
 
 
 class Field(Configurable, abstract=True):
-    """`count` makes a family. `fixed` and `fixed_mu` map boundary names to values."""
+    """`count` makes a family. `fixed`, `fixed_mu` and the inward `flux` go by boundary."""
 
     #: Whether the energy moves it.
     descends: ClassVar[bool] = True
@@ -40,11 +40,13 @@ class Field(Configurable, abstract=True):
         source: Values | None = None,
         fixed: Mapping[str, Values] | None = None,
         fixed_mu: Mapping[str, Values] | None = None,
+        flux: Mapping[str, Values] | None = None,
     ) -> None:
         # Checkpoints store the arguments later, when a sweep may have changed a list in place.
         self.arguments.update(copied(self.arguments))
         self.kappa, self.mobility, self.count = copied(kappa), copied(mobility), count
         self.source, self.fixed, self.fixed_mu = map(copied, (source, fixed, fixed_mu))
+        self.flux = copied(flux)
 
 
 class Conserved(Field):
@@ -64,6 +66,7 @@ class NonConserved(Field):
         source: Values | None = None,
         fixed: Mapping[str, Values] | None = None,
         fixed_mu: Mapping[str, Values] | None = None,
+        flux: Mapping[str, Values] | None = None,
     ) -> None:
         super().__init__(
             kappa=kappa,
@@ -72,6 +75,7 @@ class NonConserved(Field):
             source=source,
             fixed=fixed,
             fixed_mu=fixed_mu,
+            flux=flux,
         )
         self.keep_mean = keep_mean
 
@@ -88,5 +92,8 @@ class Diffusing(Field):
         count: int | None = None,
         source: Values | None = None,
         fixed: Mapping[str, Values] | None = None,
+        flux: Mapping[str, Values] | None = None,
     ) -> None:
-        super().__init__(kappa=0, mobility=diffusivity, count=count, source=source, fixed=fixed)
+        super().__init__(
+            kappa=0, mobility=diffusivity, count=count, source=source, fixed=fixed, flux=flux
+        )

@@ -89,7 +89,7 @@ class Model(Configurable):
         }
 
     def boundary_names(self) -> list[str]:
-        held = (name for family in self.families for name in (*family.fixed, *family.fixed_mu))
+        held = (name for f in self.families for name in (*f.fixed, *f.fixed_mu, *f.fluxes))
         return [*self._walls, *held, *(name for i in self.interactions for name in i.fixed)]
 
     def wall_energies(self, interface: Interface) -> dict[str, Formula]:

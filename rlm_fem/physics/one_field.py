@@ -25,12 +25,13 @@ class OneField(Model, abstract=True):
         contact_angle: Mapping[str, float] | None = None,
         fixed_phi: Mapping[str, Given] | None = None,
         fixed_mu: Mapping[str, Given] | None = None,
+        flux: Mapping[str, Given] | None = None,
         source: Given | None = None,
         velocity: GivenVelocity | None = None,
     ) -> None:
         """Give exactly one of epsilon and kappa = epsilon^2.
 
-        `contact_angle` (degrees), `fixed_phi` and `fixed_mu` map boundary names to values.
+        `contact_angle` (degrees), `fixed_phi`, `fixed_mu` and the inward `flux` go by boundary.
         Other boundaries let nothing through and meet the interface at 90 degrees.
         """
         if not isinstance(potential, Potential):
@@ -52,7 +53,12 @@ class OneField(Model, abstract=True):
             for name, angle in checks.by_boundary("contact_angle", contact_angle).items()
         }
         field = self._field(
-            kappa=kappa, mobility=mobility, source=source, fixed=fixed_phi, fixed_mu=fixed_mu
+            kappa=kappa,
+            mobility=mobility,
+            source=source,
+            fixed=fixed_phi,
+            fixed_mu=fixed_mu,
+            flux=flux,
         )
         if fixed_mu and not isinstance(field, Conserved):
             raise InputError("Only CahnHilliard takes fixed_mu. Use fixed_phi here.")

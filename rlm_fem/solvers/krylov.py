@@ -146,6 +146,21 @@ def checked_options(given: Any, comm: Comm) -> dict[str, Any]:
     return options
 
 
+def fixed_point(
+    start: Floats, response: Callable[[Floats], Floats], accuracy: float, comm: Comm
+) -> Floats:
+    """The d with d = start + response(d), for a linear response. Collective."""
+
+    def apply(flat: Floats) -> Floats:
+        return flat - response(flat.reshape(start.shape)).ravel()
+
+    solver = Krylov(shell_matrix(apply, start.size, comm), {"ksp_type": "gmres", "pc_type": "none"})
+    try:
+        return solver.solve(start.ravel(), accuracy).reshape(start.shape)
+    finally:
+        solver.destroy()
+
+
 def shell_matrix(apply: Callable[[Floats], Floats], size: int, comm: Comm) -> Matrix:
     matrix = PETSc.Mat().createPython(((size, PETSc.DECIDE),) * 2, _OnArrays(apply), comm=comm)
     matrix.setUp()
