@@ -129,6 +129,7 @@ CASES = {
     "stress and charge": partial(coupled, "misfit", "charge", dt=0.02),
     "moduli": lambda: coupled("moduli", "permittivity", dt=0.05, solver="multigrid"),
     "stress one cell": lambda: coupled("misfit", "charge", domain=square(1), dt=0.05),
+    "adaptive stress": partial(coupled, "sheared and held", tolerance=1e-3),
     "crystal": lambda: rlm.Simulation(
         rlm.box((6, 7), 8, periodic="x"), rlm.PhaseFieldCrystal(0.3), initial=rlm.noise(), dt=0.02
     ),

@@ -8,9 +8,11 @@ import pytest
 from long_range import at_rest, term_of
 
 import rlm_fem as rlm
+from rlm_fem.base import memory
 from rlm_fem.output import results
 
 import gmsh_writer
+from drawn import QUARTER_TURN, shift, unit_cell
 from helpers import orders, run
 from processes import ROOT
 
@@ -135,6 +137,24 @@ def test_fixed_walls_hold_the_whole_displacement_under_a_mean_strain(tmp_path):
     assert stress[:, ::4] == pytest.approx(np.tile([6.5, 5.5, 4.5], (25, 1)))
 
 
+def test_a_moving_void_gets_new_factorisations():
+    pulled = {"left": 0, "right": [6, 0]}
+    solid = rlm.Elasticity(young="exp(-3.5 * (1 + c))", poisson=0.3, fixed=pulled)
+    model = rlm.Model({"c": rlm.NonConserved(kappa=1)}, "(c^2 - 1)^2 / 4", interactions=[solid])
+    domain, void = rlm.box((20, 20), 20), "tanh(7 - sqrt((x - 10)^2 + (y - 10)^2))"
+    sim = rlm.Simulation(domain, model, initial=void, tolerance=1e-4)
+    history = run(sim, 20)
+    afresh = rlm.Simulation(domain, model, initial=sim.phi)
+    assert history.energies["elastic"][-1] == pytest.approx(energy_of(afresh), rel=1e-9)
+    assert term_of(sim).equilibrium._set_ups.built > 1
+
+
+def test_too_large_a_solid_is_refused(monkeypatch):
+    monkeypatch.setattr(memory, "capacity", lambda _: 1e6)
+    with pytest.raises(rlm.InputError, match="An interaction on 441 nodes would need"):
+        at_rest(rlm.box((1, 1), 20), rlm.Elasticity(**STEEL), 0)
+
+
 def test_units_do_not_matter():
     def history(metre, pascal):
         elasticity = rlm.Elasticity(misfit="0.1 * c", young=f"{pascal} * (2 + c)", poisson=0.3)
@@ -146,7 +166,21 @@ def test_units_do_not_matter():
     assert history(1e-8, 1e11) == pytest.approx(history(1, 1), rel=1e-6)
 
 
-def test_a_surface_is_refused():
+def test_regions_of_a_periodic_gmsh_mesh_stretch_in_series(tmp_path):
+    domain = rlm.read_mesh(unit_cell(tmp_path / "a.msh", 40, 2, [shift(1, 0)], shake=0))
+    bar = rlm.Elasticity(young="E", poisson=0, strain=[[0.01, 0], [0, 0]])
+    define = {"E": {"west": 1, "east": 3}}
+    model = rlm.Model({"c": rlm.NonConserved(kappa=0)}, 0, define=define, interactions=[bar])
+    energy = energy_of(rlm.Simulation(domain, model, initial=0))
+    # The moduli pass from one to the other within two cells.
+    compliance = np.mean(1 / np.repeat([1, 1.5, 2.5, 3], [18, 2, 2, 18]))
+    assert energy == pytest.approx(0.01**2 / 2 / compliance, rel=1e-9)
+
+
+def test_a_surface_and_a_turned_seam_are_refused(tmp_path):
+    quarter = rlm.read_mesh(unit_cell(tmp_path / "a.msh", 2, 2, [QUARTER_TURN], shake=0))
+    with pytest.raises(rlm.InputError, match="seam that turns"):
+        at_rest(quarter, rlm.Elasticity(**STEEL), 0)
     with pytest.raises(rlm.InputError, match="needs a solid"):
         at_rest(rlm.read_mesh(ROOT / "meshes/sphere.msh"), rlm.Elasticity(**STEEL), 0)
 

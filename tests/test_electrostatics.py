@@ -30,6 +30,7 @@ def test_a_charge_between_electrodes_converges():
     assert orders(np.array(errors)) == pytest.approx(2, abs=0.05)
 
 
+@pytest.mark.long
 def test_a_dielectric_in_a_capacitor_lowers_the_energy():
     capacitor = rlm.Electrostatics(permittivity="1 + c", fixed={"left": 0, "right": "3 * t"})
     flow = rlm.Model({"c": rlm.NonConserved(kappa=0, mobility=1e-9)}, 0, interactions=capacitor)
@@ -58,6 +59,14 @@ def test_the_mean_charge_is_taken_out(mass):
     exact = np.cos(2 * np.pi * points(sim)[0]) / (2 * np.pi) ** 2
     assert sim.fields["voltage"].x.array == pytest.approx(exact, abs=3e-5)
     assert sim.mu.x.array == pytest.approx(exact, abs=3e-5)
+
+
+@pytest.mark.parametrize("permittivity", [2, "2 + x / 1e9"])
+def test_a_charged_ball_in_spherical_coordinates(permittivity):
+    charge = rlm.Electrostatics(charge="c", permittivity=permittivity, fixed={"right": 0})
+    sim = at_rest(rlm.box(1, 100, coordinates="spherical"), charge, 12)
+    assert sim.fields["voltage"].x.array == pytest.approx(1 - points(sim)[0] ** 2, abs=3e-4)
+    assert run(sim, 0).energy[0] == pytest.approx(16 * np.pi / 5, rel=1e-3)
 
 
 @pytest.mark.long

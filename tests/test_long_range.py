@@ -79,7 +79,9 @@ def test_every_scheme_has_its_order_or_refuses(kind, method):
         assert np.abs(end(0.01) - end(0.02)).max() < 0.01
 
 
-@EACH
+@pytest.mark.parametrize(
+    "name", [name if name == "misfit" else pytest.param(name, marks=LONG) for name in INTERACTIONS]
+)
 def test_mixed_snapshots_are_as_good_as_solves(name, monkeypatch):
     mixed = coupled(name)
     history = run(mixed, 300, save_at=[0.1, 1])
@@ -177,6 +179,17 @@ def test_a_case_file_gives_the_same(tmp_path):
     assert results.history(tmp_path / "results/case")["energy"] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("names", [("misfit", "charge"), ("moduli", "permittivity")])
+def test_an_adaptive_run_resumes_exactly(tmp_path, names):
+    whole = run(coupled(*names, tolerance=1e-4), 0.4, save_at=[0.2])
+    first = coupled(*names, tolerance=1e-4)
+    run(first, 0.4, output=tmp_path, save_at=[0.2], callback=lambda sim: sim.time >= 0.2)
+    resumed = run(rlm.Simulation.resume(tmp_path), callback=lambda _: False)
+    allowed = 1e-8 if "moduli" in names else 1e-12
+    assert resumed.energy == pytest.approx(whole.energy, abs=allowed)
+    assert resumed.energies["elastic"] == pytest.approx(whole.energies["elastic"], abs=allowed)
+
+
 def test_a_callable_is_asked_for_on_resume(tmp_path):
     electrodes = rlm.Electrostatics(charge="u", fixed={"left": lambda x: x[1]})
     run(coupled(electrodes, dt=0.02), 0.02, output=tmp_path)
@@ -184,6 +197,10 @@ def test_a_callable_is_asked_for_on_resume(tmp_path):
         rlm.Simulation.resume(tmp_path)
     resumed = run(rlm.Simulation.resume(tmp_path, interactions=[electrodes]), 0.06)
     assert resumed.energy == pytest.approx(run(coupled(electrodes, dt=0.02), 0.06).energy)
+
+
+def ring():
+    return rlm.box((1, 1), 4, coordinates="cylindrical")
 
 
 def solid(**options):
@@ -216,6 +233,8 @@ def solid(**options):
         (lambda: rlm.Electrostatics(permittivity=0), "permittivity of Electrostatics"),
         (lambda: model(rlm.Electrostatics(permittivity="-1")), "permittivity of Electrostatics"),
         (lambda: coupled(rlm.Electrostatics(permittivity="v")), "permittivity is not positive at"),
+        (lambda: coupled(solid(), domain=ring()), "does not work in cylindrical coordinates"),
+        (lambda: coupled("permittivity", domain=ring()), "a fixed voltage"),
         (lambda: model(solid(), solid()), "two of one kind"),
         (lambda: model(rlm.DoubleWell()), "must list Elasticity"),
         (

@@ -106,11 +106,14 @@ def cell_facets(mesh: Mesh) -> Integers:
     return mesh.topology.connectivity(dimension, dimension - 1).array.reshape(-1, width)
 
 
-def function_space(mesh: Mesh, degree: int) -> FunctionSpace:
-    make = dolfinx.fem.functionspace if VERSION >= (0, 7) else dolfinx.fem.FunctionSpace
+def function_space(mesh: Mesh, degree: int, of_vectors: bool = False) -> FunctionSpace:
+    element: Any = ("Lagrange", degree, *[(mesh.geometry.dim,)] * of_vectors)
     if VERSION >= (0, 9):
-        return make(mesh, ("Lagrange", degree))
-    return _compiled(mesh, make, mesh, ("Lagrange", degree))
+        return dolfinx.fem.functionspace(mesh, element)
+    if VERSION < (0, 7) and of_vectors:
+        element = ufl.VectorElement("Lagrange", mesh.ufl_cell(), degree)
+    make = dolfinx.fem.functionspace if VERSION >= (0, 7) else dolfinx.fem.FunctionSpace
+    return _compiled(mesh, make, mesh, element)
 
 
 def form(mesh: Mesh, ufl_form: Any) -> Any:

@@ -46,8 +46,7 @@ class Elastic(LongRange):
         solid: Solid,
     ) -> None:
         self._axes = axes = space.domain.mesh.geometry.dim
-        if axes != space.dimension:
-            raise InputError("Elasticity needs a solid, and this mesh is a curved surface or line.")
+        _require_a_solid(space)
         self._strain = _mean_strain(space, solid.strain)
         misfit = _matrix("misfit", solid.misfit, axes)
         units = np.eye(axes**2)
@@ -109,6 +108,21 @@ class Elastic(LongRange):
         return Potential(self._space, nowhere, nowhere)
 
 
+def _require_a_solid(space: Space) -> None:
+    domain = space.domain
+    if domain.mesh.geometry.dim != space.dimension:
+        raise InputError("Elasticity needs a solid, and this mesh is a curved surface or line.")
+    if not domain.is_cartesian:
+        raise InputError(
+            f"Elasticity does not work in {domain.coordinates} coordinates. Mesh an eighth of the "
+            'body in 3D, with mirror planes such as fixed={"left": [0, "free", "free"]}.'
+        )
+    if domain.turns:
+        raise InputError(
+            "A displacement cannot cross a periodic seam that turns. Mesh the whole body instead."
+        )
+
+
 def _matrix(option: str, given: Formula, axes: int) -> Formula:
     if not given.is_Matrix:
         return sympy.eye(axes) * given
@@ -122,8 +136,10 @@ def _matrix(option: str, given: Formula, axes: int) -> Formula:
 
 def _mean_strain(space: Space, given: Formula | None) -> Formula:
     strain = _matrix("strain", sympy.S.Zero if given is None else given, space.dimension)
+    shifts = np.reshape([np.array(motion)[:3, 3] for motion in space.domain.motions], (-1, 3))
+    is_periodic = (np.linalg.pinv(shifts, rcond=1e-6) @ shifts).diagonal() > 1 - 1e-6
     for i, j in itertools.product(range(space.dimension), repeat=2):
-        if i not in space.domain.periodic_axes and not strain[i, j].is_zero:
+        if not is_periodic[i] and not strain[i, j].is_zero:
             raise InputError(
                 f"strain of Elasticity has an {'xyz'[min(i, j)]}{'xyz'[max(i, j)]} entry, but the "
                 f"domain is not periodic in {'xyz'[i]}, so its walls would undo it. Make it "

@@ -13,6 +13,7 @@ from rlm_fem.physics.problem import Problem
 from rlm_fem.solvers.choice import Preferences
 from rlm_fem.solvers.equilibrium import FULL, Balance
 from rlm_fem.space.blocks import Blocks
+from rlm_fem.space.boundaries import require_off_the_axis
 from rlm_fem.space.functions import Functions
 from rlm_fem.space.space import Space
 
@@ -38,9 +39,10 @@ class Electric(LongRange):
             fixed,
             ("The permittivity is not positive", "It must be greater than 0 everywhere."),
         )
-        assembler = space.assembler
-        rule = assembler.lumped_stiffness_rule() if space.lumped else assembler.gauss_rule
-        super().__init__(space, problem, functions, wanted, Blocks(space, 1, rule), law)
+        for name in fixed:
+            require_off_the_axis(space, name, "a fixed voltage")
+        blocks = Blocks(space, 1, space.stiffness_rule)
+        super().__init__(space, problem, functions, wanted, blocks, law)
         #: Whether the electrodes' own field has an energy that no field can change.
         self._has_offset = bool(fixed) and not permittivity.has(*problem.model.symbols)
         self._offset_varies = bool(self._held.timed) or permittivity.free_symbols - {*COORDINATES}

@@ -77,7 +77,7 @@ class LongRange(Follower):
         law: Law,
     ) -> None:
         self._space, self._functions, self._wanted, self._law = space, functions, wanted, law
-        self._blocks, self._problem = blocks, problem
+        self._blocks, self.components = blocks, blocks.components
         tensors = np.array(list(law.moduli.values()))
         self._misfits = np.reshape(list(law.misfits.values()), (len(law.misfits), len(tensors[0])))
         self._medium: Medium

@@ -40,15 +40,13 @@ class History:
 class Log:
     """The history as it grows."""
 
-    def __init__(self, fields: Sequence[str], table: Floats | None = None) -> None:
-        self._fields = list(fields)
+    def __init__(
+        self, fields: Sequence[str], shares: Sequence[str], table: Floats | None = None
+    ) -> None:
+        self._fields, self._shares = list(fields), shares
         self._named = [] if self._fields == ["phi"] else [f"mass_{name}" for name in fields]
-        self.columns = [*COLUMNS, *self._named]
+        self.columns = [*COLUMNS, *self._named, *(f"energy_{name}" for name in shares)]
         self._values = array.array("d", b"" if table is None else table.tobytes())
-
-    def name_shares(self, shares: Sequence[str]) -> None:
-        self._shares = shares
-        self.columns += [f"energy_{name}" for name in shares]
 
     def __len__(self) -> int:
         return len(self._values) // len(self.columns)

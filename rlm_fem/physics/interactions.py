@@ -155,7 +155,7 @@ class Elasticity(Interaction):
         if given == []:
             raise InputError(f"{label} is empty. Give a value for each axis.")
         values = given if isinstance(given, list) else []
-        return [None if _is_free(v) else _value_on_a_boundary(label, v, names) for v in values]
+        return [None if _is_free(v) else data.read_on_a_boundary(label, v, names) for v in values]
 
 
 class Electrostatics(Interaction):
@@ -180,7 +180,7 @@ class Electrostatics(Interaction):
         if permittivity.is_number:
             checks.positive(self._label("permittivity"), float(permittivity))
         fixed: Held = {
-            name: [_value_on_a_boundary(f"{self._label('fixed')} on {name!r}", given, names)]
+            name: [data.read_on_a_boundary(f"{self._label('fixed')} on {name!r}", given, names)]
             for name, given in self._fixed().items()
         }
         return Dielectric(self._formula("charge", names), permittivity, fixed)
@@ -213,7 +213,3 @@ def formula_of(
 
 def _is_free(value: Any) -> bool:
     return value is None or (isinstance(value, str) and value.strip().lower() == "free")
-
-
-def _value_on_a_boundary(label: str, given: Any, names: Names) -> Data:
-    return data.read(label, given, names, timed=isinstance(given, str))

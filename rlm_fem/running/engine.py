@@ -86,12 +86,6 @@ class Engine:
     state: State
     log: Log
 
-    def __post_init__(self) -> None:
-        state, energy = self.state, self.system.energy
-        self.log.name_shares(energy.share_names)
-        if not len(self.log):
-            self.log.add(state)
-
     def advance(self, target: float = math.inf) -> None:
         """One step. Collective. If it fails, the state stays as it was."""
         system, scheme, state = self.system, self.settings.scheme, self.state
@@ -146,5 +140,6 @@ def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
     else:
         assert settings.dt is not None
         control = FixedSteps(settings.dt)
-    log = Log(model.members)
+    log = Log(model.members, system.energy.share_names)
+    log.add(state)
     return Engine(settings, system, control, Watch(state.survey.energy), state, log)

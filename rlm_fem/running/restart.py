@@ -11,6 +11,7 @@ from rlm_fem.base.errors import InputError
 from rlm_fem.control.adaptive import AdaptiveSteps
 from rlm_fem.control.fixed import FixedSteps
 from rlm_fem.control.watch import Watch
+from rlm_fem.energy.snapshots import Snapshot
 from rlm_fem.mesh.box import box
 from rlm_fem.mesh.domain import Domain, MeshArrays, as_arrays
 from rlm_fem.mesh.traits import Traits
@@ -73,6 +74,12 @@ def pack(engine: Engine) -> tuple[dict[str, Any], dict[str, Any]]:
     for number, values in enumerate(memory.at_points):
         arrays[f"point_keys_{number}"] = engine.system.energy.local_terms[number].quadrature.keys()
         arrays[f"point_values_{number}"] = values
+    for term in engine.system.energy.long_range_terms:
+        figures = header.setdefault("snapshots", {}).setdefault(term.name, [])
+        for number, (inputs, slopes, field, energy, doubt) in enumerate(term.snapshots):
+            figures.append([len(inputs), energy, doubt])
+            on_nodes = inputs.T, slopes.T, field.reshape(space.size, term.components)
+            arrays[f"{term.name}_{number}"] = np.column_stack(on_nodes)
     if space.domain.box_arguments is None:
         mesh = as_arrays(space.domain)
         header["mesh"] = [mesh.cell_type, mesh.degree, mesh.variant, list(mesh.facet_bits)]
@@ -100,7 +107,10 @@ def unpack(comm: parallel.Comm, checkpoint: Checkpoint, objects: dict[str, Any])
     functions = Functions(space, chosen.model.names.functions)
     system = chosen.system_on(space, Origin(**header["origin"]), functions)
     control = (AdaptiveSteps if chosen.dt is None else FixedSteps)(**header["control"])
-    state, log = _state(system, checkpoint), Log(chosen.model.members, checkpoint.whole("history"))
+    for term in system.energy.long_range_terms:
+        term.recall(_snapshots(system, checkpoint, term.name))
+    state = _state(system, checkpoint)
+    log = Log(chosen.model.members, system.energy.share_names, checkpoint.whole("history"))
     system.look_at(state.phi, state.time)
     return Engine(chosen, system, control, Watch(**header["watch"]), state, log)
 
@@ -149,6 +159,15 @@ def _domain(comm: parallel.Comm, checkpoint: Checkpoint) -> Domain:
         mesh.marks = checkpoint.share("cell_marks")
         mesh.traits = Traits(**checkpoint.header["mesh_traits"])
     return mesh.distribute(comm)
+
+
+def _snapshots(system: System, checkpoint: Checkpoint, term: str) -> list[Snapshot]:
+    snapshots = []
+    for number, (count, energy, doubt) in enumerate(checkpoint.header["snapshots"][term]):
+        rows = checkpoint.by_key(f"{term}_{number}", "node_keys", system.space.numbering.keys)
+        inputs, slopes, field = np.split(rows, [count, 2 * count], axis=1)
+        snapshots.append(Snapshot(inputs.T.copy(), slopes.T.copy(), field.ravel(), energy, doubt))
+    return snapshots
 
 
 def _state(system: System, checkpoint: Checkpoint) -> State:

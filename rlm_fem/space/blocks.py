@@ -10,13 +10,16 @@ import numpy as np
 import ufl
 from petsc4py import PETSc
 
-from rlm_fem.base import compat
+from rlm_fem.base import compat, memory
 from rlm_fem.base.arrays import Floats, Integers
 from rlm_fem.base.foreign import Function, Matrix, Rows
 from rlm_fem.base.parallel import Comm
 from rlm_fem.space import matrices
 from rlm_fem.space.assembly import Assembler
 from rlm_fem.space.space import Space
+
+#: At least, for each node and each pair of components, with the solver's set-up.
+_BYTES_A_BLOCK = 700
 
 
 class Blocks(Assembler):
@@ -26,6 +29,12 @@ class Blocks(Assembler):
     """
 
     def __init__(self, space: Space, components: int, rule: tuple[Floats, Floats]) -> None:
+        memory.require(
+            space.comm,
+            _BYTES_A_BLOCK * components**2 * space.numbering.total,
+            f"An interaction on {space.numbering.total:,} nodes",
+            "Use fewer cells, mirror planes, or more machines.",
+        )
         super().__init__(
             space.domain, space.function_space, space.degree, space.numbering, space.comm
         )
@@ -39,7 +48,7 @@ class Blocks(Assembler):
         space, count, axes = self._space, self.components, self._axes
         modulus, tensor = space.new_function("modulus"), self._constant(np.eye(axes))
         flux = modulus * ufl.dot(tensor, ufl.grad(self._trial))
-        form, parts = ufl.inner(flux, ufl.grad(self._test)) * self._dx(self.gauss_rule), []
+        form, parts = self._integral(ufl.inner(flux, ufl.grad(self._test)), self.gauss_rule), []
         for values, matrix in moduli:
             modulus.x.array[:] = space.numbering.to_dofs(np.broadcast_to(values, space.size))
             for row, column in itertools.product(range(count), repeat=2):
@@ -70,7 +79,7 @@ class Blocks(Assembler):
 
     def _along_axes(self, vector: Any) -> list[Rows]:
         direction, parts = self._constant(np.zeros(self._axes)), []
-        form = ufl.dot(direction, vector) * self._dx(self.gauss_rule)
+        form = self._integral(ufl.dot(direction, vector), self.gauss_rule)
         for axis in np.eye(self._axes):
             direction.value[...] = axis
             parts.append(self._rows(form))
@@ -99,11 +108,8 @@ def in_blocks(rows: Rows, components: int, comm: Comm) -> Matrix:
 
 def vector_function(space: Space, name: str) -> tuple[Function, Integers]:
     """And for each of its points, that degree of freedom of the space itself. Collective."""
-    mesh, element = space.domain.mesh, ("Lagrange", space.degree)
-    if compat.VERSION >= (0, 7):
-        vectors = dolfinx.fem.functionspace(mesh, (*element, (mesh.geometry.dim,)))
-    else:
-        vectors = dolfinx.fem.VectorFunctionSpace(mesh, element)
+    mesh = space.domain.mesh
+    vectors = compat.function_space(mesh, space.degree, of_vectors=True)
     function = dolfinx.fem.Function(vectors, name=name)
     dofs = np.zeros(len(function.x.array) // mesh.geometry.dim, dtype=np.int64)
     dofs[compat.cell_dofs(vectors)] = compat.cell_dofs(space.function_space)

@@ -18,24 +18,21 @@ _RULES: lifetimes.Shared["InCells"] = lifetimes.Shared()
 
 
 def in_cells(space: Space) -> "InCells":
-    """All that work on one space share it. Collective."""
-    return _RULES.get(space.comm, id(space), lambda: InCells(space))
+    """On the rule of the space's own stiffness matrix. All share it. Collective."""
+    return _RULES.get(space.comm, id(space), lambda: InCells(space, space.stiffness_rule))
 
 
 class InCells:
-    """A rule that gives the space's own stiffness matrix. Its methods are collective.
+    """A quadrature rule in every cell. Its methods are collective.
 
     The matrices have a column for each local degree of freedom, or on one rank for each node.
     """
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, rule: tuple[Floats, Floats]) -> None:
         from scipy.sparse import vstack
 
         self._space, self._numbering, domain = space, space.numbering, space.domain
-        assembler, self._is_alone = space.assembler, space.comm.size == 1
-        places, weights = (
-            assembler.lumped_stiffness_rule() if space.lumped else assembler.gauss_rule
-        )
+        (places, weights), self._is_alone = rule, space.comm.size == 1
         self._cell_points = compat.cell_points(domain.mesh)
         degree, variant = compat.geometry_element(domain.mesh)
         self._shapes = basix.create_element(

@@ -4,7 +4,6 @@ C is a sum of moduli, and the misfit a sum of amounts, each times a constant ten
 amounts are given at the nodes. w is flat, with its components interleaved. All is collective.
 """
 
-import copy
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -101,9 +100,7 @@ class VaryingMedium:
 
     def __init__(self, space: Space, blocks: Blocks, tensors: Floats, misfits: Floats) -> None:
         self._space, self._blocks, self._tensors, self._misfits = space, blocks, tensors, misfits
-        on_the_rule = copy.copy(space)
-        on_the_rule.lumped, on_the_rule.assembler = False, blocks
-        self.rule = InCells(on_the_rule)
+        self.rule = InCells(space, blocks.gauss_rule)
 
     def take(self, moduli: Floats, amounts: Floats) -> None:
         self._at_nodes = moduli

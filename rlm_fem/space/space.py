@@ -73,6 +73,11 @@ class Space:
             self._mass.scale(1 / self.unit_volume)
         self.laplacian = self.laplacian_without()
 
+    @property
+    def stiffness_rule(self) -> tuple[Floats, Floats]:
+        """Points and weights in the reference cell that give the stiffness matrix."""
+        return self.assembler.lumped_stiffness_rule() if self.lumped else self.assembler.gauss_rule
+
     def new_function(self, name: str) -> Function:
         """A copy shares its original's communicators, where a new Function would take two."""
         function = self._blank_function.copy()
