@@ -68,12 +68,14 @@ def test_circle(demo, capsys):
     assert radius == pytest.approx(law, rel=0.01)
 
 
+@pytest.mark.long
 def test_flory_huggins_separates(demo, tmp_path):
     history = demo("ch_flory_huggins", "--cells 64 --until 1000 --tolerance 1e-4")
     assert np.ptp(sorted_frame(tmp_path)) > 0.8
     assert history["energy"][-1] == pytest.approx(-0.01201, rel=0.01)
 
 
+@pytest.mark.long
 def test_the_film_breaks_up(demo, tmp_path):
     history = demo("ch_thin_film", "--cells 64 --until 1000 --tolerance 1e-4")
     assert 1 < sorted_frame(tmp_path).min() < 1.1
@@ -88,6 +90,7 @@ def test_spheres(demo):
     assert history["energy"][-1] == pytest.approx(0.005616, rel=1e-3)
 
 
+@pytest.mark.long
 def test_spinodal_in_3d(demo, tmp_path):
     history = demo("ch_spinodal_3d", "--cells 20 --until 50")
     assert np.ptp(sorted_frame(tmp_path)) == pytest.approx(0.4, abs=0.04)
@@ -104,6 +107,7 @@ def test_pfhub_1(demo, tmp_path, case, allowed):
         assert table[time] == pytest.approx(energy, rel=allowed if time <= 200 else 0.03)
 
 
+@pytest.mark.long
 def test_pfhub_1d_covers_the_sphere(demo):
     history = demo("pfhub_1", "1d --cells 60 --until 1")
     mean = 0.5 + 0.05 / 4
@@ -119,6 +123,7 @@ def test_pfhub_2b(demo, tmp_path):
     assert history["mass_c"] == pytest.approx(history["mass_c"][0], rel=1e-12)
 
 
+@pytest.mark.long
 def test_pfhub_2a(demo, tmp_path):
     demo("pfhub_2", "2a --cells 80 --until 1")
     assert (tmp_path / "free_energy.csv").read_text().startswith("time,free_energy\n0,")
@@ -162,6 +167,7 @@ def test_polycrystal(demo, tmp_path):
     assert sorted_frame(tmp_path).max() > 0.4
 
 
+@pytest.mark.long
 def test_grain_growth(demo, tmp_path):
     history = demo("grain_growth", "--cells 64 --until 5")
     # Where many grains meet, none may have a third.
@@ -174,6 +180,7 @@ def length_of_the_lens(capsys):
     return float(re.search(r"sqrt\(area\) = ([\d.]+)", capsys.readouterr().out)[1])
 
 
+@pytest.mark.long
 def test_a_coarse_lens(demo, capsys):
     demo("liquid_lens", "a --cells 32 --until 0.1")
     assert length_of_the_lens(capsys) == pytest.approx(1.5695, rel=2e-3)
@@ -228,6 +235,7 @@ def test_convergence_tables(demo):
     assert demo("convergence", "--resume") == table
 
 
+@pytest.mark.long
 def test_comparison(demo):
     table = demo("compare_schemes", "--cells 48 --until 0.4 --dt 0.01")
     errors = [table[f"AllenCahn rlm-pc-cn dt={dt}"]["error"] for dt in (0.025, 0.0125)]

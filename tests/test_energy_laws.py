@@ -220,6 +220,7 @@ def test_ieq_at_gauss_points(name):
 @BOTH_MASSES
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
 @pytest.mark.parametrize("name", ["cahn_hilliard", "conserved"])
+@pytest.mark.long
 def test_mass_is_kept_over_a_thousand_steps(name, solver, mass):
     sim = small(name, dt=0.01, solver=solver, mass=mass, scheme=rlm.RLMPC("cn", alpha=ALPHA))
     history = run(sim, 10)

@@ -23,9 +23,8 @@ def droplet(cells, velocity, cell_type="quadrilateral", **options):
     return values(sim), sim._engine.control.rejected
 
 
-@pytest.mark.parametrize(
-    "cell_type", ["quadrilateral", pytest.param("triangle", marks=pytest.mark.long)]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("cell_type", ["quadrilateral", "triangle"])
 def test_a_droplet_returns_at_second_order(cell_type):
     """To where it would be at rest."""
     errors = []

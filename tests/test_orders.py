@@ -52,10 +52,10 @@ def test_bdf2_has_order_two_on_uneven_steps(kind, stabilization):
         ("triangle", 2, "auto", 8),
         ("hexahedron", 1, "auto", 8),
         ("hexahedron", 2, "auto", 4),
-        ("hexahedron", 3, "auto", 3),
-        ("hexahedron", 4, "auto", 2),
+        pytest.param("hexahedron", 3, "auto", 3, marks=pytest.mark.long),
+        pytest.param("hexahedron", 4, "auto", 2, marks=pytest.mark.long),
         ("tetrahedron", 1, "lumped", 12),
-        ("tetrahedron", 2, "auto", 7),
+        pytest.param("tetrahedron", 2, "auto", 7, marks=pytest.mark.long),
     ],
 )
 def test_order_in_space(cell_type, degree, mass, coarsest):

@@ -42,7 +42,8 @@ def assert_same(folder, serial, limit):
             assert values == pytest.approx(expected[column], rel=slack, abs=slack), (name, column)
 
 
-@pytest.mark.parametrize("ranks", [2, *(pytest.param(n, marks=LONG) for n in (3, 8))])
+@LONG
+@pytest.mark.parametrize("ranks", [2, 3, 8])
 def test_ranks_agree(tmp_path, serial, ranks):
     run_cases(ranks, "whole", tmp_path)
     assert_same(tmp_path, serial, 1e-9)
@@ -57,7 +58,7 @@ def test_a_run_resumes_on_other_ranks(tmp_path, serial, before, after):
     assert_same(tmp_path, serial, 1e-10)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [2, *(pytest.param(n, marks=LONG) for n in (1, 3))])
 def test_chained_products_on_a_large_grid_match_single_ones(ranks):
     double, single = np.max(processes.answer(ranks, "chained_products.py"), axis=0)
     assert double < 1e-12
