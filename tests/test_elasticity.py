@@ -167,7 +167,9 @@ def test_units_do_not_matter():
 
 
 def test_regions_of_a_periodic_gmsh_mesh_stretch_in_series(tmp_path):
-    domain = rlm.read_mesh(unit_cell(tmp_path / "a.msh", 40, 2, [shift(1, 0)], shake=0))
+    domain = rlm.read_mesh(
+        unit_cell(tmp_path / "a.msh", 40, 2, [shift(1, 0), shift(0, 1)], shake=0)
+    )
     bar = rlm.Elasticity(young="E", poisson=0, strain=[[0.01, 0], [0, 0]])
     define = {"E": {"west": 1, "east": 3}}
     model = rlm.Model({"c": rlm.NonConserved(kappa=0)}, 0, define=define, interactions=[bar])

@@ -11,7 +11,7 @@ from rlm_fem.energy import long_range
 from rlm_fem.output import results
 
 from coupled import stacked
-from helpers import SCHEMES, orders, run
+from helpers import SCHEMES, orders, run, values
 
 LONG = pytest.mark.long
 EACH = pytest.mark.parametrize("name", INTERACTIONS)
@@ -106,6 +106,19 @@ def test_any_fixed_step_descends_although_the_long_range_energy_dominates(kind, 
         history = run(coupled(interaction, kind=kind, dt=dt), 30 * dt)
         assert history.energy[-1] < 0.5 * history.energy[0]
         assert np.diff(history.energy).max() < 1e-6 * history.energy[0]
+
+
+def test_interactions_work_with_a_reservoir_a_flux_and_a_varying_mobility():
+    field = rlm.Conserved(
+        kappa=0.1, mobility="0.01 * (1 + u^2)", fixed_mu={"top": 0.1}, flux={"left": "-u / 9"}
+    )
+    both = [rlm.Elasticity(misfit="0.1 * u^3", **CUBIC), rlm.Electrostatics(charge="u")]
+    flow = rlm.Model({"u": field}, "(u^2 - 1)^2 / 4", interactions=both)
+    adaptive, fixed = (
+        rlm.Simulation(rlm.box((1, 1), 6), flow, initial=INITIAL["u"], dt=dt) for dt in (None, 2e-3)
+    )
+    assert run(adaptive, 0.1).energy[-1] == pytest.approx(run(fixed, 0.1).energy[-1], rel=1e-4)
+    assert values(adaptive) == pytest.approx(values(fixed), abs=2e-3)
 
 
 def test_an_advised_step_is_stable_with_a_charge():

@@ -11,7 +11,6 @@ from rlm_fem.base.errors import InputError
 from rlm_fem.base.foreign import Function
 from rlm_fem.formulas.text import plain
 from rlm_fem.running.engine import Engine
-from rlm_fem.space.blocks import vector_function
 
 
 class Views:
@@ -73,7 +72,7 @@ class Views:
     def _new_function(self, name: str) -> Function:
         if self._model.outputs.get(name, 1) == 1:
             return self._space.new_function(name)
-        function, self._vector_dofs = vector_function(self._space, name)
+        function, self._vector_dofs = self._space.new_vectors(name)
         return function
 
     def _fill(self, names: list[str]) -> None:

@@ -10,9 +10,9 @@ import numpy as np
 import ufl
 from petsc4py import PETSc
 
-from rlm_fem.base import compat, memory
-from rlm_fem.base.arrays import Floats, Integers
-from rlm_fem.base.foreign import Function, Matrix, Rows
+from rlm_fem.base import memory
+from rlm_fem.base.arrays import Floats
+from rlm_fem.base.foreign import Matrix, Rows
 from rlm_fem.base.parallel import Comm
 from rlm_fem.space import matrices
 from rlm_fem.space.assembly import Assembler
@@ -104,16 +104,6 @@ def in_blocks(rows: Rows, components: int, comm: Comm) -> Matrix:
     matrix.setPreallocationCSR((*integers, rows.data))
     matrix.assemble()
     return matrix
-
-
-def vector_function(space: Space, name: str) -> tuple[Function, Integers]:
-    """And for each of its points, that degree of freedom of the space itself. Collective."""
-    mesh = space.domain.mesh
-    vectors = compat.function_space(mesh, space.degree, of_vectors=True)
-    function = dolfinx.fem.Function(vectors, name=name)
-    dofs = np.zeros(len(function.x.array) // mesh.geometry.dim, dtype=np.int64)
-    dofs[compat.cell_dofs(vectors)] = compat.cell_dofs(space.function_space)
-    return function, dofs
 
 
 def _sparse(matrix: Floats) -> Rows:

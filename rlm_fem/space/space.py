@@ -14,7 +14,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from rlm_fem.base import checks, compat, lifetimes, memory, parallel
-from rlm_fem.base.arrays import Floats, Mask
+from rlm_fem.base.arrays import Floats, Integers, Mask
 from rlm_fem.base.errors import InputError
 from rlm_fem.base.foreign import Function, Rows
 from rlm_fem.kernels.laplacian import Laplacian
@@ -83,6 +83,20 @@ class Space:
         function = self._blank_function.copy()
         function.name = name
         return function
+
+    def new_vectors(self, name: str) -> tuple[Function, Integers]:
+        """A Function of vectors, and for each of its points this space's degree of freedom."""
+        function, dofs = self._blank_vectors[0].copy(), self._blank_vectors[1]
+        function.name = name
+        return function, dofs
+
+    @cached_property
+    def _blank_vectors(self) -> tuple[Function, Integers]:
+        mesh = self.domain.mesh
+        function = dolfinx.fem.Function(compat.function_space(mesh, self.degree, of_vectors=True))
+        dofs = np.zeros(len(function.x.array) // mesh.geometry.dim, dtype=np.int64)
+        dofs[compat.cell_dofs(function.function_space)] = compat.cell_dofs(self.function_space)
+        return function, dofs
 
     @cached_property
     def _blank_function(self) -> Function:
