@@ -26,3 +26,4 @@ lint: setup
 bench: setup
 	$(IN_VENV) pip install -q --disable-pip-version-check -e ".[peers]"
 	$(IN_VENV) python benchmarks/run.py $(BENCH)
+	$(if $(BENCH),,$(IN_VENV) python benchmarks/real_materials.py)
