@@ -14,6 +14,7 @@ from typing import Any
 import basix
 import dolfinx
 import dolfinx.fem.petsc
+import dolfinx.geometry
 import numpy as np
 import ufl
 
@@ -127,6 +128,20 @@ def evaluate(mesh: Mesh, expression: Any, points: Floats, cell_count: int) -> Fl
     if cell_count == 0:
         return np.empty(0)
     return (compiled.eval(mesh, cells) if VERSION >= (0, 7) else compiled.eval(cells)).ravel()
+
+
+def cells_around(mesh: Mesh, points: Floats) -> Integers:
+    """For each point one of this rank's cells that holds it, or -1."""
+    geometry = dolfinx.geometry
+    make = geometry.bb_tree if VERSION >= (0, 7) else geometry.BoundingBoxTree
+    collide = (
+        geometry.compute_collisions_points if VERSION >= (0, 7) else geometry.compute_collisions
+    )
+    padding = 1e-9 * np.abs(mesh.geometry.x).max(initial=0.0)
+    near = collide(make(mesh, mesh.topology.dim, padding=padding), points)
+    inside = geometry.compute_colliding_cells(mesh, near, points)
+    starts, cells = inside.offsets, np.append(inside.array, -1)
+    return np.where(np.diff(starts) > 0, cells[starts[:-1]], -1).astype(np.int32)
 
 
 def interpolate(target: Any, source: Any) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rlm_fem.base.arrays import Integers
+from rlm_fem.base.graphs import components
 from rlm_fem.space.space import Space
 
 
@@ -10,20 +11,11 @@ def connected_parts(space: Space) -> tuple[int, Integers]:
     """How many there are, and the part of each owned node. Collective."""
     comm, numbering, size = space.comm, space.numbering, space.size
     cells, local_count = numbering.cell_nodes(), len(numbering.with_ghosts(np.zeros(size)))
-    count, own = _components(local_count, np.repeat(cells[:, 0], cells.shape[1]), cells.ravel())
+    count, own = components(local_count, np.repeat(cells[:, 0], cells.shape[1]), cells.ravel())
     counts = comm.allgather(count)
     own += sum(counts[: comm.rank])
     # A ghost node joins one of this rank's pieces to one of its owner's.
     owners = numbering.with_ghosts(own[:size].astype(np.float64)).astype(np.int64)
     links = np.unique(np.column_stack([own, owners])[size:], axis=0)
-    count, parts = _components(sum(counts), *np.concatenate(comm.allgather(links)).T)
+    count, parts = components(sum(counts), *np.concatenate(comm.allgather(links)).T)
     return count, parts[own[:size]]
-
-
-def _components(size: int, first: Integers, second: Integers) -> tuple[int, Integers]:
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_matrix((np.ones(len(first), dtype=bool), (first, second)), (size, size))
-    count, labels = connected_components(graph, directed=False)
-    return count, labels.astype(np.int64)
