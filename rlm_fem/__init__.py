@@ -13,6 +13,7 @@ from rlm_fem.mesh.box import box
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.mesh.files import read_mesh
 from rlm_fem.output.history import History
+from rlm_fem.output.loading import load
 from rlm_fem.output.pictures import plot
 from rlm_fem.physics.crystal import PhaseFieldCrystal, SwiftHohenberg
 from rlm_fem.physics.fields import Conserved, Diffusing, NonConserved
@@ -65,6 +66,7 @@ __all__ = [
     "droplets",
     "grains",
     "image",
+    "load",
     "noise",
     "plot",
     "read_mesh",

@@ -12,10 +12,10 @@ from typing import Any
 from mpi4py import MPI
 
 from rlm_fem import case
-from rlm_fem.base import checks
+from rlm_fem.base import checks, parallel
 from rlm_fem.base.errors import InputError, OutputError, StepError
 from rlm_fem.base.version import VERSION
-from rlm_fem.output import pictures
+from rlm_fem.output import coarsening, pictures
 from rlm_fem.simulation import Simulation
 
 _EXAMPLES = {path.stem: path for path in sorted(Path(__file__).parent.glob("examples/*.toml"))}
@@ -78,6 +78,12 @@ def _parser() -> argparse.ArgumentParser:
         "--field", help="a field, a family or a potential such as mu_c; default: all fields"
     )
     plot.add_argument("--times", type=float, nargs="+", help="the times of the snapshots")
+    measure = command("measure", _measure, "count and size the particles in each frame of a folder")
+    measure.add_argument("folder", type=Path, help="the output folder")
+    measure.add_argument("--field", help="a field or a family; default: the first")
+    measure.add_argument(
+        "--level", type=float, help="particles lie above it; default: the middle of the range"
+    )
     example = command("example", _example, "print a case to start from")
     example.add_argument("name", help=f"one of: {', '.join(_EXAMPLES)}")
     return parser
@@ -110,6 +116,14 @@ def _finish(simulation: Simulation, arguments: dict[str, Any], options: argparse
 def _plot(options: argparse.Namespace) -> None:
     path = pictures.plot(options.folder, options.kind, field=options.field, times=options.times)
     _say(f"Wrote {path}")
+
+
+def _measure(options: argparse.Namespace) -> None:
+    def work() -> None:
+        for line in coarsening.measure(options.folder, options.field, options.level):
+            _say(line)
+
+    parallel.on_first_rank(MPI.COMM_WORLD, work)
 
 
 def _example(options: argparse.Namespace) -> None:

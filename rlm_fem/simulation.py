@@ -11,17 +11,20 @@ from typing import Any
 from mpi4py import MPI
 
 from rlm_fem.base import checks, parallel
+from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError, StepError
 from rlm_fem.base.foreign import Function
 from rlm_fem.mesh.domain import Domain, as_domain
+from rlm_fem.mesh.particles import Particles
 from rlm_fem.output import folder
 from rlm_fem.output.checkpoints import Checkpoint
 from rlm_fem.output.history import History
 from rlm_fem.output.xdmf import Frame
 from rlm_fem.physics.model import Model
-from rlm_fem.running import engine, restart
+from rlm_fem.running import engine, restart, steering
 from rlm_fem.running.loop import Loop
 from rlm_fem.running.plan import Plan
+from rlm_fem.running.probes import Probes
 from rlm_fem.running.recorder import Recorder
 from rlm_fem.running.signals import Interrupted
 from rlm_fem.running.views import Views
@@ -50,12 +53,16 @@ class Simulation:
         solver: str = "auto",
         petsc_options: Mapping[str, Any] | None = None,
         max_dt: float | None = None,
+        measure: Mapping[str, str] | None = None,
     ) -> None:
-        """`dt` is a fixed step. Without it the step adapts to `tolerance`, up to `max_dt`."""
+        """`dt` is a fixed step. Without it the step adapts to `tolerance`, up to `max_dt`.
+
+        `measure` maps names to expressions, whose integrals the history then holds.
+        """
         began = perf_counter()
         scheme = RLMPC() if scheme is None else scheme
         settings = engine.Settings(
-            model, scheme, dt, tolerance, degree, mass, solver, petsc_options, max_dt
+            model, scheme, dt, tolerance, degree, mass, solver, petsc_options, max_dt, measure
         )
         domain = as_domain(domain)
         self._adopt(engine.start(domain, settings, initial), began - domain.seconds_to_build)
@@ -101,6 +108,31 @@ class Simulation:
     @property
     def domain(self) -> Domain:
         return self._engine.system.space.domain
+
+    def integral(self, expression: str) -> float:
+        """Over the domain. The expression may hold all that the energy may."""
+        return self._probes.integral(expression)
+
+    def sample(self, points: Any, field: str | None = None) -> Floats:
+        """A field, by default the first, at an (n, dimension) array of points; NaN outside."""
+        return self._probes.sample(points, self.phi if field is None else self.fields[field])
+
+    def interface_size(self, level: float, field: str | None = None) -> float:
+        """The length or area of that contour of a field, by default the first."""
+        return self._probes.interface_size(level, self.phi if field is None else self.fields[field])
+
+    def particles(self, condition: str) -> Particles:
+        """The connected parts of where a condition such as "phi > 0" holds, the largest first."""
+        return self._probes.particles(condition)
+
+    def set(self, field: str, value: Any) -> None:
+        """Gives a field or a family a new state, in any form that `initial` takes.
+
+        An expression may also hold the present fields and t. It may be called in a callback.
+        """
+        self._views.require_untouched(but=value)
+        steering.set_field(self._engine, field, value)
+        self._views.refresh()
 
     def step(self) -> None:
         """Takes one step, and writes nothing."""
@@ -177,7 +209,7 @@ class Simulation:
             self._recorder = Recorder(self._engine, path, frames, folder.read_token(path))
 
     def _adopt(self, started: engine.Engine, began: float) -> None:
-        self._engine, self._views = started, Views(started)
+        self._engine, self._views, self._probes = started, Views(started), Probes(started)
         self._comm = started.system.space.comm
         self._set_up_seconds = perf_counter() - began
 

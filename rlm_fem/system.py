@@ -50,6 +50,7 @@ class System:
         #: Whether the step control measures each step's error.
         self.is_adaptive = tolerance is not None
         self.space, self.problem, self.model = space, problem, problem.model
+        self.functions = functions
         self._vectors = Vectors(len(problem.modes), space.size)
         self.combine = self._vectors.combine
         self._loads: list[tuple[Floats, Floats]] = []

@@ -66,6 +66,11 @@ class AdaptiveSteps:
         if until != self.horizon or not self.run_length:
             self.horizon, self.run_length = until, until - state.time
 
+    def start_afresh(self, state: State) -> None:
+        """After a field has jumped."""
+        self.switched, (self.low, self.high) = True, self._range_with(state)
+        self._collapse.forget()
+
     def advance(
         self, system: System, scheme: Scheme, watch: Watch, state: State, target: float
     ) -> State:

@@ -1,5 +1,7 @@
 """Tells a steady state from an instability that has yet to grow."""
 
+import math
+
 from rlm_fem.stepping.state import State
 from rlm_fem.system import System
 
@@ -18,7 +20,9 @@ class SteadyTest:
 
     def passes(self, state: State) -> bool:
         """Collective."""
-        rate = max(self._system.root_mean_squares((1, state.change))) / state.dt
+        # A field that has just been set has no step behind it.
+        change = max(self._system.root_mean_squares((1, state.change)))
+        rate = change / state.dt if state.dt else math.inf
         if rate >= self._limit or rate > 1.001 * self._rate:
             self._since, self._rate = state.time, rate if rate < self._limit else -1.0
             return False

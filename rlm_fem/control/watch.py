@@ -58,6 +58,10 @@ class Watch:
     climb: float = 0.0
     warned: bool = False
 
+    def accept_a_jump(self, rise: float) -> None:
+        """The user has changed a field, which has released nothing."""
+        self.first_energy, self.climb = self.first_energy + rise, 0.0
+
     def overlooks(self, old: State, rise: float) -> bool:
         return self.climb + rise <= _CLIMB_WORTH_A_RETRY * self._in_play_at(old)
 

@@ -42,7 +42,7 @@ def snapshots(folder: Path, path: Path, field: str | None, times: Sequence[float
 
 def history(folder: Path, path: Path, field: str | None, times: Sequence[float] | None) -> None:
     if field is not None:
-        subjects.array_for(field, results.fields(folder), results.frames(folder)[0])
+        results.array_for(field, results.fields(folder), results.frames(folder)[0])
     figure = Figure(figsize=(8, 6), layout="constrained")
     _draw_history(figure.subplots(2, 2).ravel(), folder)
     figure.savefig(path, dpi=100)
@@ -84,7 +84,7 @@ def _chosen(folder: Path, times: Sequence[float] | None, count: int = 4) -> list
 def _shown(frames: list[StoredFrame], field: str | None) -> tuple[list[Subject], str]:
     """The rows, and a note if there was no room for all."""
     fields = results.fields(frames[0].folder)
-    names = list(fields) if field is None else [subjects.array_for(field, fields, frames[0])]
+    names = list(fields) if field is None else [results.array_for(field, fields, frames[0])]
     note = f"{_MOST_ROWS} of {len(names)} fields; choose another with field"
     shown = [subjects.subject(name, fields, frames) for name in names[:_MOST_ROWS]]
     return shown, note if len(names) > _MOST_ROWS else ""

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rlm_fem.base.arrays import Floats
+from rlm_fem.base.errors import InputError
 from rlm_fem.output import safe_files
 from rlm_fem.stepping.state import State
 
@@ -35,39 +36,56 @@ class History:
     masses: Mapping[str, Floats] = field(default_factory=dict)
     #: For a model with interactions, each term's share of `energy`, such as "elastic".
     energies: Mapping[str, Floats] = field(default_factory=dict)
+    #: The integral of each of the simulation's `measure`, by its name.
+    measures: Mapping[str, Floats] = field(default_factory=dict)
+
+
+def of_columns(
+    columns: Mapping[str, Floats], fields: Sequence[str], measures: Sequence[str], outcome: str
+) -> History:
+    shares = (name for name in columns if name.startswith("energy_") and name not in measures)
+    return History(
+        **{name: columns[name] for name in COLUMNS},
+        outcome=outcome,
+        masses={name: columns["mass" if fields == ["phi"] else f"mass_{name}"] for name in fields},
+        energies={name.removeprefix("energy_"): columns[name] for name in shares},
+        measures={name: columns[name] for name in measures},
+    )
 
 
 class Log:
     """The history as it grows."""
 
     def __init__(
-        self, fields: Sequence[str], shares: Sequence[str], table: Floats | None = None
+        self,
+        fields: Sequence[str],
+        shares: Sequence[str],
+        measures: Sequence[str],
+        table: Floats | None = None,
     ) -> None:
-        self._fields, self._shares = list(fields), shares
+        self._fields, self._measures = list(fields), measures
         self._named = [] if self._fields == ["phi"] else [f"mass_{name}" for name in fields]
         self.columns = [*COLUMNS, *self._named, *(f"energy_{name}" for name in shares)]
+        if taken := sorted({*measures} & {*self.columns}):
+            raise InputError(f"The history has a column {taken[0]!r} already. Rename that measure.")
+        self.columns += measures
         self._values = array.array("d", b"" if table is None else table.tobytes())
 
     def __len__(self) -> int:
         return len(self._values) // len(self.columns)
 
-    def add(self, state: State) -> None:
+    def add(self, state: State, measures: Sequence[float]) -> None:
         survey = state.survey
         figures = state.time, state.dt, survey.energy, state.scheme_energy, state.memory.q
         self._values.extend((*figures, survey.masses[0], *survey.masses[: len(self._named)]))
-        self._values.extend(survey.shares)
+        self._values.extend((*survey.shares, *measures))
 
     def table(self, start: int = 0, stop: int | None = None) -> Floats:
         return np.frombuffer(self._values).reshape(-1, len(self.columns))[start:stop].copy()
 
     def history(self, outcome: str) -> History:
         columns = dict(zip(self.columns, self.table().T, strict=True))
-        return History(
-            **{name: columns[name] for name in COLUMNS},
-            outcome=outcome,
-            masses={name: columns.get(f"mass_{name}", columns["mass"]) for name in self._fields},
-            energies={name: columns[f"energy_{name}"] for name in self._shares},
-        )
+        return of_columns(columns, self._fields, self._measures, outcome)
 
 
 class CsvFile:

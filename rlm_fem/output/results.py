@@ -7,7 +7,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from rlm_fem.base import checks
 from rlm_fem.base.errors import InputError
+from rlm_fem.formulas.text import plain
 from rlm_fem.output import hdf5, xdmf
 
 
@@ -22,6 +24,10 @@ class StoredFrame(NamedTuple):
     @property
     def topology(self) -> str:
         return self.grid.find("Topology").get("TopologyType")
+
+    @property
+    def mesh_file(self) -> str:
+        return self.grid.find("Geometry/DataItem").text
 
     @property
     def names(self) -> list[str]:
@@ -63,15 +69,31 @@ def frames(folder: Path) -> list[StoredFrame]:
     return [StoredFrame(folder, grid) for grid in root.iterfind("Domain/Grid/Grid")]
 
 
-def fields(folder: Path) -> dict[str, list[str]]:
-    """The members of each entry of the model's fields. Format 1 had phi alone, and names none."""
+def settings(folder: Path) -> dict[str, Any]:
+    """Those of run.json."""
     try:
-        run = json.loads((folder / "run.json").read_bytes())
+        return json.loads((folder / "run.json").read_bytes())
     except FileNotFoundError:
-        run = {}
+        return {}
     except (OSError, ValueError) as error:
         raise _no_results(folder, error) from None
-    return run.get("fields", {"phi": ["phi"]})
+
+
+def fields(folder: Path) -> dict[str, list[str]]:
+    """The members of each entry of the model's fields. Format 1 had phi alone, and names none."""
+    return settings(folder).get("fields", {"phi": ["phi"]})
+
+
+def array_for(field: Any, fields: dict[str, list[str]], frame: StoredFrame) -> str:
+    """The stored array that a user's word means. Users' own names come before phi and mu."""
+    if isinstance(field, str) and plain(field) in frame.names:
+        return plain(field)
+    first = next(iter(fields.values()))[0]
+    aliases = {"phi": first, "mu": f"mu_{first}" if f"mu_{first}" in frame.names else "mu"}
+    try:
+        return aliases[checks.choice("field", field, aliases)]
+    except InputError:
+        raise checks.unknown("field", field, dict.fromkeys([*fields, *frame.names])) from None
 
 
 def history(folder: Path) -> dict[str, Any]:

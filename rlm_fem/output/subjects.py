@@ -1,16 +1,13 @@
 """What a row of snapshots shows, and in which colours."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.colors import hsv_to_rgb
 
-from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
-from rlm_fem.base.errors import InputError
-from rlm_fem.formulas.text import plain
 from rlm_fem.output.results import StoredFrame
 
 COLOURS = "RdBu_r"
@@ -35,18 +32,6 @@ class GrainMap(NamedTuple):
 
 
 Subject = Scalar | GrainMap
-
-
-def array_for(field: Any, fields: dict[str, list[str]], frame: StoredFrame) -> str:
-    """The stored array that a user's word means. Users' own names come before phi and mu."""
-    if isinstance(field, str) and plain(field) in frame.names:
-        return plain(field)
-    first = next(iter(fields.values()))[0]
-    aliases = {"phi": first, "mu": f"mu_{first}" if f"mu_{first}" in frame.names else "mu"}
-    try:
-        return aliases[checks.choice("field", field, aliases)]
-    except InputError:
-        raise checks.unknown("field", field, dict.fromkeys([*fields, *frame.names])) from None
 
 
 def subject(name: str, fields: dict[str, list[str]], frames: Sequence[StoredFrame]) -> Subject:

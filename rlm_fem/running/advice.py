@@ -20,9 +20,9 @@ _COARSEST_SPACING = 1.5
 _COARSEST_FOR_A_LATTICE = (1.05, 1.7)
 
 
-def require_defined(system: System, phi: Floats) -> None:
+def require_defined(system: System, phi: Floats, time: float) -> None:
     model, problem = system.model, system.problem
-    survey = system.energy.survey(phi, system.energy.gradient_force(phi), 0.0)
+    survey = system.energy.survey(phi, system.energy.gradient_force(phi), time)
     fields = dict(zip(model.symbols, problem.fields_of(phi), strict=True))
     # A typed logarithm may start at exactly 0, where it is continued, but not below.
     typed = problem.bulk.atoms(Entropy) - model.density.formula.atoms(Entropy)
@@ -38,8 +38,8 @@ def require_defined(system: System, phi: Floats) -> None:
             bool(problem.walls) and not isinstance(model, OneField)
         )
         raise InputError(
-            f"The initial state has {', '.join(ranges)}, and {what} is not defined "
-            f"on all of that. {model.density.where_defined}"
+            f"The {'new' if time else 'initial'} state has {', '.join(ranges)}, and {what} is "
+            f"not defined on all of that. {model.density.where_defined}"
         )
 
 

@@ -11,8 +11,10 @@ from rlm_fem.base.errors import InputError
 from rlm_fem.control.adaptive import AdaptiveSteps
 from rlm_fem.control.fixed import FixedSteps
 from rlm_fem.control.watch import Watch
+from rlm_fem.formulas.expressions import require_name
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.output.history import Log
+from rlm_fem.physics.interactions import formula_of
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.problem import Origin, Problem
 from rlm_fem.running import advice, turned_seams
@@ -20,6 +22,7 @@ from rlm_fem.running.initial_fields import initial_fields, place_of
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.solvers import pool
 from rlm_fem.space.functions import Functions
+from rlm_fem.space.integrals import Integrals
 from rlm_fem.space.space import Space, space_on
 from rlm_fem.stepping.landing import just_after
 from rlm_fem.stepping.state import State
@@ -41,6 +44,7 @@ class Settings:
     solver: str
     petsc_options: Mapping[str, Any] | None
     max_dt: float | None = None
+    measure: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
@@ -59,6 +63,16 @@ class Settings:
             if self.dt is not None:
                 raise InputError("max_dt limits adaptive steps, and dt fixes the step. Keep one.")
         self.solver = checks.choice("solver", self.solver, pool.KINDS)
+        if not isinstance(measure := self.measure or {}, Mapping):
+            raise InputError(
+                f'measure must be a table such as {{"solid": "phi^2"}}, got {measure!r}.'
+            )
+        self.measure = dict(measure)
+        for name in measure:
+            require_name(name, "A measure")
+
+    def log_for(self, system: System, table: Floats | None = None) -> Log:
+        return Log(self.model.members, system.energy.share_names, list(self.measure or {}), table)
 
     def space_on(self, domain: Domain) -> Space:
         for name in self.model.boundary_names():
@@ -86,6 +100,18 @@ class Engine:
     state: State
     log: Log
 
+    def __post_init__(self) -> None:
+        system = self.system
+        formulas = [
+            formula_of(given, f"the measure {name!r}", system.model.names)
+            for name, given in (self.settings.measure or {}).items()
+        ]
+        self._measures = formulas and Integrals(
+            system.space, system.problem, system.functions, formulas
+        )
+        if not len(self.log):
+            self._log_the_state()
+
     def advance(self, target: float = math.inf) -> None:
         """One step. Collective. If it fails, the state stays as it was."""
         system, scheme, state = self.system, self.settings.scheme, self.state
@@ -95,7 +121,11 @@ class Engine:
             if any(held.jumps_at(state.time, state.dt) for held in system.moving):
                 state = scheme.settled(system, state)
             self.state = self.control.advance(system, scheme, self.watch, state, target)
-        self.log.add(self.state)
+        self._log_the_state()
+
+    def _log_the_state(self) -> None:
+        state = self.state
+        self.log.add(state, self._measures(state.phi, state.time) if self._measures else ())
 
     def fields(self) -> dict[str, Floats]:
         """By name. Not collective."""
@@ -129,7 +159,7 @@ def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
     phi = system.held(system.problem.state_of(fields))
     for term in system.energy.followers:
         term.look_at(phi, 0.0)
-    advice.require_defined(system, phi)
+    advice.require_defined(system, phi, 0.0)
     system.look_at(phi, 0.0)
     state = settings.scheme.start(system, phi)
     advice.check(system, state)
@@ -140,6 +170,5 @@ def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
     else:
         assert settings.dt is not None
         control = FixedSteps(settings.dt)
-    log = Log(model.members, system.energy.share_names)
-    log.add(state)
+    log = settings.log_for(system)
     return Engine(settings, system, control, Watch(state.survey.energy), state, log)

@@ -22,16 +22,30 @@ from rlm_fem.space.functions import Functions, at_nodes
 from rlm_fem.space.space import Space
 
 
-def initial_fields(space: Space, model: Model, initial: Any, functions: Functions) -> Floats:
+def initial_fields(
+    space: Space, model: Model, initial: Any, functions: Functions, kept: Floats | None = None
+) -> Floats:
+    """With `kept`, fields that are not named keep those rows."""
     numbering, domain, ranges = space.numbering, space.domain, functions.ranges()
-    given, rows = _by_name(model, initial, domain.region_names), list[Floats]()
+    given, rows = (
+        _by_name(model, initial, domain.region_names if kept is None else ()),
+        list[Floats](),
+    )
     box = numbering.lower, numbering.upper, domain.mesh.geometry.dim, domain.periodic_axes
     for family in model.families:
         for member, name in enumerate(family.members):
             label = "initial" if len(model.members) == 1 else f"initial for {name!r}"
+            if kept is not None:
+                if given.keys().isdisjoint((name, family.name)):
+                    rows.append(kept[len(rows)])
+                    continue
+                label = f"the new state of {name!r}"
             interface = partial(_interface, model, len(rows), place_of(space), ranges)
             surroundings = Surroundings(*box, label, interface, motions=domain.motions)
-            state, is_shared = _state_of(family, member, given)
+            is_named = kept is not None and name in given
+            state, is_shared = (
+                (given[name], False) if is_named else _state_of(family, member, given)
+            )
             rows.append(np.zeros(space.size))
             for part, nodes, share in _parts(state, label, functions):
                 own = surroundings

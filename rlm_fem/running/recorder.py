@@ -54,6 +54,7 @@ class Recorder:
                     run = {
                         "run": asdict(plan),
                         "ranks": comm.size,
+                        "motions": [m.tolist() for m in engine.system.space.domain.motions],
                         "fields": self._members_by_name(),
                     }
                     self._token = claim.record(restart.describe(engine) | run)

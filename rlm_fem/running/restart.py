@@ -16,7 +16,6 @@ from rlm_fem.mesh.box import box
 from rlm_fem.mesh.domain import Domain, MeshArrays, as_arrays
 from rlm_fem.mesh.traits import Traits
 from rlm_fem.output.checkpoints import Checkpoint
-from rlm_fem.output.history import Log
 from rlm_fem.physics import described
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.problem import Origin
@@ -110,7 +109,7 @@ def unpack(comm: parallel.Comm, checkpoint: Checkpoint, objects: dict[str, Any])
     for term in system.energy.long_range_terms:
         term.recall(_snapshots(system, checkpoint, term.name))
     state = _state(system, checkpoint)
-    log = Log(chosen.model.members, system.energy.share_names, checkpoint.whole("history"))
+    log = chosen.log_for(system, checkpoint.whole("history"))
     system.look_at(state.phi, state.time)
     return Engine(chosen, system, control, Watch(**header["watch"]), state, log)
 

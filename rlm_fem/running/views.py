@@ -43,19 +43,21 @@ class Views:
             self._shown = self._engine.state
             self._fill(list(self._functions))
 
-    def require_untouched(self) -> None:
+    def require_untouched(self, but: Any = None) -> None:
         """Collective. A change to a field would otherwise be dropped without a word."""
         if not self._as_written:
             return
         arrays = {name: self._functions[name].x.array for name in self._as_written}
-        changed = [not np.array_equal(arrays[name], old) for name, old in self._as_written.items()]
+        changed = [
+            self._functions[name] is not but and not np.array_equal(arrays[name], old)
+            for name, old in self._as_written.items()
+        ]
         if any(anywhere := parallel.largest(self._space.comm, changed)):
             for name, old in self._as_written.items():
                 arrays[name][:] = old
             raise InputError(
                 f"Simulation's {list(arrays)[anywhere.index(1)]} was changed, but it only shows "
-                "the state; it has been restored. To go on from a changed field, copy and give it "
-                "to a new Simulation as initial."
+                "the state; it has been restored. Use sim.set(field, value) to change a field."
             )
 
     def _function(self, name: str) -> Function:

@@ -1,0 +1,130 @@
+"""An output folder as NumPy arrays. It builds no mesh and no solver, and nothing is collective."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rlm_fem.base import checks
+from rlm_fem.base.arrays import Floats, Integers
+from rlm_fem.base.errors import InputError
+from rlm_fem.output import history, results
+from rlm_fem.output.results import StoredFrame
+
+_VTK_NAMES = {"Polyline": "LINE", "Tetrahedron": "TETRA", "Quadrilateral": "QUAD"}
+
+
+def load(output: str | os.PathLike[str]) -> "Results":
+    """The frames and the history that an output folder holds now. A run may still be writing."""
+    return Results(checks.path("output", output))
+
+
+class Results:
+    """A `time` must be one of `times`, and is the last by default. `name` is the first field's."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.frames = folder, results.frames(folder)
+        self.times: Floats = np.array([frame.time for frame in self.frames])
+        #: The members of each entry of the model's fields.
+        self.members = results.fields(folder)
+        self._orders: dict[str, Integers] = {}
+
+    @cached_property
+    def points(self) -> Floats:
+        """With three columns."""
+        return self.frames[0].array("points")
+
+    @cached_property
+    def cells(self) -> Integers:
+        """For each linear cell its points, in VTK's order."""
+        return self.frames[0].array("cells")
+
+    @cached_property
+    def history(self) -> history.History:
+        measures = results.settings(self.folder).get("measure") or {}
+        fields = [member for members in self.members.values() for member in members]
+        return history.of_columns(results.history(self.folder), fields, list(measures), "")
+
+    def field(self, name: str | None = None, time: float | None = None) -> Floats:
+        """Its values at `points`."""
+        frame = self._frame_at(time)
+        stored = results.array_for("phi" if name is None else name, self.members, frame)
+        return frame.values(stored)[self._order_of(frame)]
+
+    def grid(self, time: float | None = None) -> Any:
+        """A PyVista grid with all arrays."""
+        try:
+            import pyvista
+        except ImportError:
+            raise InputError("grid needs PyVista. Install it with: pip install pyvista") from None
+        topology = self.frames[0].topology
+        kind = getattr(pyvista.CellType, _VTK_NAMES.get(topology, topology.upper()))
+        grid = pyvista.UnstructuredGrid({kind: self.cells}, self.points)
+        for name in self._frame_at(time).names:
+            grid.point_data[name] = self.field(name, time)
+        return grid
+
+    def array(self, name: str | None = None, time: float | None = None) -> Floats:
+        """On a box: indexed by x, y and z, with no entry for the far end of a periodic axis."""
+        settings = results.settings(self.folder)
+        if "size" not in (box := settings.get("domain", {})):
+            raise InputError(f"The run in {self.folder} is not on a box. Use field and points.")
+        values, degree = self.field(name, time), settings["degree"]
+        cells, shares = np.array(box["cells"]), self.points[:, : len(box["size"])] - box["origin"]
+        places = np.rint(shares / box["size"] * cells * degree).astype(int)
+        grid = np.empty((*(cells * degree + 1), *values.shape[1:]))
+        grid[tuple(places.T)] = values
+        for axis, count in enumerate(cells):
+            if degree > 2:
+                grid = _evenly_spaced(grid, axis, count, shares[:, axis], places[:, axis])
+            if "xyz"[axis] in box["periodic"].lower():
+                grid = np.delete(grid, -1, axis)
+        return grid
+
+    def _frame_at(self, time: float | None) -> StoredFrame:
+        if time is None:
+            return self.frames[-1]
+        nearest = int(np.argmin(np.abs(self.times - checks.finite("time", time))))
+        if abs(self.times[nearest] - time) > 1e-6 * abs(time):
+            raise InputError(
+                f"No frame in {self.folder} has the time {time:g}. The nearest has "
+                f"{self.times[nearest]:.9g}; `times` lists them all."
+            )
+        return self.frames[nearest]
+
+    def _order_of(self, frame: StoredFrame) -> Integers:
+        """A run that was resumed on other ranks has its points in another order."""
+        if (file := frame.mesh_file) not in self._orders:
+            self._orders[file] = np.arange(len(self.points))
+            if not np.array_equal(points := frame.array("points"), self.points):
+                from scipy.spatial import cKDTree
+
+                ours, theirs = (
+                    _told_apart(self.points, self.cells),
+                    _told_apart(points, frame.array("cells")),
+                )
+                self._orders[file] = cKDTree(theirs).query(ours)[1]
+        return self._orders[file]
+
+
+def _told_apart(points: Floats, cells: Integers) -> Floats:
+    """Where parts touch, two points coincide. So each moves a little towards its own cells."""
+    nodes, centres = cells.ravel(), np.repeat(points[cells].mean(axis=1), cells.shape[1], axis=0)
+    sums = np.column_stack([np.bincount(nodes, axis, len(points)) for axis in centres.T])
+    return points + 1e-3 * (sums / np.bincount(nodes, None, len(points))[:, None] - points)
+
+
+def _evenly_spaced(grid: Floats, axis: int, cells: int, x: Floats, places: Integers) -> Floats:
+    """Above degree 2 the nodes crowd towards the ends of each cell."""
+    from scipy.interpolate import BarycentricInterpolator
+
+    degree = (grid.shape[axis] - 1) // cells
+    nodes = np.array([x[places == place][0] for place in range(degree + 1)])
+    weights = BarycentricInterpolator(nodes / nodes[-1], np.eye(degree + 1))
+    rows = np.moveaxis(grid, axis, 0).copy()
+    in_cells = rows[degree * np.arange(cells)[:, None] + np.arange(degree + 1)]
+    even = np.einsum("ij,cj...->ci...", weights(np.arange(degree) / degree), in_cells)
+    rows[:-1] = even.reshape(rows[:-1].shape)
+    return np.moveaxis(rows, 0, axis)

@@ -1,0 +1,50 @@
+"""Gives a field a new state between two steps. Collective."""
+
+from typing import Any
+
+import numpy as np
+
+from rlm_fem.base import parallel
+from rlm_fem.base.arrays import Floats
+from rlm_fem.control.adaptive import AdaptiveSteps
+from rlm_fem.formulas.data import Data
+from rlm_fem.formulas.functions import at, evaluate
+from rlm_fem.running import advice
+from rlm_fem.running.engine import Engine
+from rlm_fem.running.initial_fields import initial_fields
+from rlm_fem.stepping.landing import just_after
+
+
+def set_field(engine: Engine, field: Any, value: Any) -> None:
+    """If the new state is refused, the old one stays."""
+    system, old, scheme = engine.system, engine.state, engine.settings.scheme
+    fields = system.problem.fields_of(old.phi)
+    if isinstance(value, str):
+        value = _of_the_present_state(engine, f"the new state of {field!r}", value, fields)
+    fields = initial_fields(system.space, system.model, {field: value}, system.functions, fields)
+    phi = system.held(system.problem.state_of(fields), old.time)
+    for term in system.energy.followers:
+        term.look_at(phi, just_after(old.time))
+    advice.require_defined(system, phi, old.energy_time)
+    system.look_at(phi, just_after(old.time))
+    new = scheme.anew(system, old, phi)
+    if any(kinetics.fixed_mu.active for kinetics in system.kinetics):
+        new = scheme.settled(system, new)
+    engine.state = new
+    engine.watch.accept_a_jump(new.survey.energy - old.survey.energy)
+    if isinstance(engine.control, AdaptiveSteps):
+        engine.control.start_afresh(new)
+
+
+def _of_the_present_state(engine: Engine, label: str, text: str, fields: Floats) -> Any:
+    """Unlike an initial state, the expression may hold the fields and t."""
+    system, time = engine.system, engine.state.time
+    space, names = system.space, system.model.names
+    formula = names.parse(text, label, names.variables)
+    values = dict(zip(system.model.symbols, fields, strict=True))
+    values |= system.functions.at(time).values
+    with parallel.failing_together(space.comm):
+        nodal = Data(label, lambda x: evaluate(formula, values | at(x, time)))(
+            space.numbering.points
+        )
+    return lambda _: np.array(nodal)
