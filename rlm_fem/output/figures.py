@@ -48,6 +48,21 @@ def history(folder: Path, path: Path, field: str | None, times: Sequence[float] 
     figure.savefig(path, dpi=100)
 
 
+def is_a_curve(folder: Path, field: str | None) -> bool:
+    """Whether it is a column of the history, and no array of the frames."""
+    if field is None or field in results.frames(folder)[0].names:
+        return False
+    return field in results.history(folder)
+
+
+def curve(folder: Path, path: Path, column: str) -> None:
+    table, figure = results.history(folder), Figure(figsize=(6, 4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(table["time"], table[column], lw=1.2)
+    axes.set(xlabel="t", title=column)
+    figure.savefig(path, dpi=100)
+
+
 def animation(folder: Path, path: Path, field: str | None, times: Sequence[float] | None) -> None:
     frames, images = _chosen(folder, times, _MOST_ANIMATED_FRAMES), []
     shown, note = _shown(frames, field)
@@ -111,7 +126,7 @@ def _draw_row(figure: Any, panels: Any, frames: list[StoredFrame], subject: Subj
         ticks = range(0, len(labels), math.ceil(len(labels) / _MOST_LABELS))
         key = figure.colorbar(ScalarMappable(**_scale(subject)), **place)
         key.set_ticks(ticks, labels=[labels[tick] for tick in ticks], fontsize=8)
-    elif not on_a_line and frames[0].topology not in rendering.SOLIDS:
+    elif not on_a_line:
         figure.colorbar(ScalarMappable(Normalize(*subject.limits), subjects.COLOURS), **place)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from rlm_fem.base import checks, parallel
+from rlm_fem.base import checks, notebook, parallel
 from rlm_fem.base.errors import InputError, OutputError
 
 KINDS = {
@@ -31,6 +31,7 @@ def plot(
     `kind` is "snapshots", "history" (energy, q, masses and dt), "summary" (both) or "animation".
     Snapshots show the frames nearest `times`, with a row for each entry of the model's fields, or
     for `field` alone: a field, a potential such as "mu_c", or a family as a map of grains.
+    If `field` names a measure, the picture is that over time.
     """
     folder = checks.path("output", output)
     kind = checks.choice("kind of picture", kind, KINDS)
@@ -47,11 +48,15 @@ def plot(
                 "Install them with: pip install matplotlib pyvista"
             ) from None
         try:
-            getattr(figures, kind)(folder, target, field, times)
+            if figures.is_a_curve(folder, field) and kind != "animation":
+                figures.curve(folder, target, str(field))
+            else:
+                getattr(figures, kind)(folder, target, field, times)
         except InputError:
             raise
         except (OSError, ValueError) as error:
             raise OutputError(f"Cannot draw {target}: {error}. Check the path.") from None
 
     parallel.on_first_rank(MPI.COMM_WORLD if comm is None else comm, draw)
+    notebook.show(target)
     return target

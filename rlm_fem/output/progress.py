@@ -1,4 +1,4 @@
-"""Shows a run's progress on standard error: a bar on a terminal, otherwise occasional lines."""
+"""Shows a run's progress on standard error: a bar on a terminal or in Jupyter, otherwise lines."""
 
 import os
 import shutil
@@ -8,6 +8,7 @@ from time import perf_counter
 import psutil
 from tqdm import tqdm
 
+from rlm_fem.base import notebook
 from rlm_fem.output.forecast import Forecast
 from rlm_fem.stepping.state import State
 
@@ -25,7 +26,7 @@ class Progress:
         self._began = perf_counter()
         self._bar = None
         self._due = self._began
-        if _on_a_terminal():
+        if notebook.is_running() or _on_a_terminal():
             size = {"ncols": (shutil.get_terminal_size().columns or 80) - 1, "nrows": 24}
             self._bar = tqdm(total=1.0, bar_format=_BAR, mininterval=0, miniters=0, **size)
         self.show(state)

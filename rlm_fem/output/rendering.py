@@ -34,15 +34,15 @@ def grid_of(frame: StoredFrame, field: str) -> Any:
 
 
 def render(frame: StoredFrame, subject: Subject) -> Any:
-    """Colours on a plane or a surface. In a volume, grains or the isosurface between the limits."""
+    """Colours on a plane or a surface. In a volume, grains or the upper phase."""
     grid = grid_of(frame, subject.name)
     flat, solid = np.ptp(grid.points[:, 2]) == 0, frame.topology in SOLIDS
     if isinstance(subject, GrainMap):
         shape = _grains(grid, subject, solid)
     else:
-        shape = grid.contour([sum(subject.limits) / 2], "values") if solid else grid
+        shape = _phase_before_the_walls(grid, subject.limits) if solid else grid
     if not _has_opengl():
-        return _paint(shape, grid, flat, solid, subject)
+        return _paint(shape, grid, flat, subject)
     # VTK warns of the missing screen before it goes on without one.
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_ERROR)
     plotter = pyvista.Plotter(off_screen=True, window_size=[_PIXELS, _PIXELS])
@@ -51,7 +51,7 @@ def render(frame: StoredFrame, subject: Subject) -> Any:
         edges = grid.extract_feature_edges(non_manifold_edges=False, manifold_edges=False)
         plotter.add_mesh(edges if edges.n_points else grid.outline(), color="grey")
     if shape.n_points:
-        plotter.add_mesh(shape, **_style(subject, flat, solid))
+        plotter.add_mesh(shape, **_style(subject, flat))
     plotter.enable_parallel_projection()
     if flat:
         plotter.view_xy()
@@ -69,21 +69,34 @@ def _grains(grid: Any, subject: GrainMap, solid: bool) -> Any:
     votes = (at_nodes[:, :, None] == at_nodes[:, None, :]).sum(axis=2)
     numbers = at_nodes[np.arange(grid.n_cells), votes.argmax(axis=1)]
     grid.cell_data["colours"] = np.rint(255 * subject.colours).astype(np.uint8)[numbers]
-    if not solid:
-        return grid
+    return _surface(grid.extract_cells(np.flatnonzero(numbers))) if solid else grid
+
+
+def _phase_before_the_walls(grid: Any, limits: tuple[float, float]) -> Any:
+    """The far walls in the field's colours, and as a solid where it is in its upper half."""
+    walls, middle = _surface(grid).triangulate(), sum(limits) / 2
+    corners = walls.points[walls.faces.reshape(-1, 4)[:, 1:]]
+    outwards = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    shape = _surface(walls.extract_cells(np.flatnonzero(outwards @ _TOWARDS_THE_EYE < 0)))
+    if grid["values"].max() > middle:
+        phase = _surface(grid.clip_scalar(scalars="values", invert=False, value=middle))
+        phase["values"] = np.full(phase.n_points, np.interp(0.8, (0, 1), limits))
+        shape = shape.append_polydata(phase)
+    return shape
+
+
+def _surface(grid: Any) -> Any:
     # PyVista's extract_surface changes its arguments between the supported versions.
     surface = vtkDataSetSurfaceFilter()
-    surface.SetInputData(grid.extract_cells(np.flatnonzero(numbers)))
+    surface.SetInputData(grid)
     surface.Update()
     return pyvista.wrap(surface.GetOutput())
 
 
-def _style(subject: Subject, flat: bool, solid: bool) -> dict[str, Any]:
+def _style(subject: Subject, flat: bool) -> dict[str, Any]:
     style = {"lighting": not flat, "ambient": 0.3 * (not flat), "line_width": 6}
     if isinstance(subject, GrainMap):
         return style | {"scalars": "colours", "rgb": True}
-    if solid:
-        return {"color": "#e8735a", "smooth_shading": True, "ambient": 0.25}
     scale = {"cmap": COLOURS, "clim": subject.limits, "show_scalar_bar": False}
     return style | scale | {"scalars": "values"}
 
@@ -97,7 +110,7 @@ def _has_opengl() -> bool:
     return subprocess.run([sys.executable, "-c", trial], capture_output=True).returncode == 0
 
 
-def _paint(shape: Any, grid: Any, flat: bool, solid: bool, subject: Subject) -> Any:
+def _paint(shape: Any, grid: Any, flat: bool, subject: Subject) -> Any:
     """Without OpenGL: PyVista's triangles, painted by Matplotlib from the back to the front."""
     eye = _TOWARDS_THE_EYE / np.linalg.norm(_TOWARDS_THE_EYE)
     right = np.cross([0, 0, 1], eye) / np.hypot(*eye[:2])
@@ -113,7 +126,7 @@ def _paint(shape: Any, grid: Any, flat: bool, solid: bool, subject: Subject) -> 
             colours = cells.cell_data["colours"] / 255
         else:
             shares = np.interp(cells["values"][nodes].mean(axis=1), subject.limits, (0, 1))
-            colours = mpl.colormaps[COLOURS](shares * 0 + 0.8 if solid else shares)[:, :3]
+            colours = mpl.colormaps[COLOURS](shares)[:, :3]
         if nodes.shape[1] == 3 and not flat:
             normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
             facing = np.abs(normals[:, 2]) / (np.linalg.norm(normals, axis=1) + 1e-300)

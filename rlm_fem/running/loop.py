@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from time import perf_counter
 
-from rlm_fem.base import parallel
+from rlm_fem.base import notebook, parallel
 from rlm_fem.base.errors import OutputError
 from rlm_fem.base.timing import Stopwatch
 from rlm_fem.control.adaptive import AdaptiveSteps
@@ -64,7 +64,8 @@ class Loop:
             print(account(steps, rejected, seconds), file=sys.stderr, flush=True)
         if outcome == "signal":
             self._say_how_to_resume(str(interruption := Interrupted(self._signals.number)))
-            raise interruption
+            # Jupyter would take the SystemExit in it for a wish to quit.
+            raise KeyboardInterrupt if notebook.is_running() else interruption
         if outcome == "wall_time":
             self._say_how_to_resume("the wall-time limit")
         return outcome
@@ -142,6 +143,8 @@ class Loop:
         advice = "No output folder was given, so there is no checkpoint."
         if self._recorder:
             advice = f"To resume: rlm-fem resume {shlex.quote(str(self._recorder.path))}"
+        if notebook.is_running():
+            advice = "Call run() to go on."
         if self._comm.rank == 0:
             time = self._engine.state.time
             print(f"Stopped by {cause} at t = {time:g}. {advice}", file=sys.stderr, flush=True)
