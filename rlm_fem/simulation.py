@@ -60,7 +60,9 @@ class Simulation:
         `measure` maps names to expressions, whose integrals the history then holds.
         """
         began = perf_counter()
-        scheme = RLMPC() if scheme is None else scheme
+        if scheme is None:
+            # BDF2 would damp the fluctuations of short waves.
+            scheme = RLMPC("cn" if getattr(model, "temperature", 0) else "bdf2")
         settings = engine.Settings(
             model, scheme, dt, tolerance, degree, mass, solver, petsc_options, max_dt, measure
         )

@@ -19,7 +19,7 @@ from rlm_fem.energy.energy import Energy
 from rlm_fem.formulas.functions import COORDINATES
 from rlm_fem.kernels.vectors import Coefficient, Terms, Vectors, of_row, scaled
 from rlm_fem.kinetics.flux import solved_with
-from rlm_fem.kinetics.kinds import coupling_sources, inflows, kinetics_of, timed_values
+from rlm_fem.kinetics.kinds import coupling_sources, inflows, kinetics_of, noises, timed_values
 from rlm_fem.kinetics.kinetics import Implicit
 from rlm_fem.kinetics.reaction import Rates
 from rlm_fem.physics.problem import Problem
@@ -63,6 +63,8 @@ class System:
         sources = coupling_sources(space, problem, functions, self.kinetics, self._rates)
         self._fluxes, timed_fluxes = inflows(space, problem, functions, self.kinetics)
         sources += self._fluxes
+        #: Each step draws them anew. The heat bath's work is then unknown.
+        self.noises = noises(space, problem, functions, self.kinetics)
         #: Whether fields are moved by more than the energy and what x and t settle.
         self.is_coupled = bool(sources) or not all(f.field.descends for f in self.model.families)
         parts = [functions] * bool(functions.symbols), self.energy.followers, self.kinetics

@@ -130,6 +130,13 @@ CASES = {
     "moduli": lambda: coupled("moduli", "permittivity", dt=0.05, solver="multigrid"),
     "stress one cell": lambda: coupled("misfit", "charge", domain=square(1), dt=0.05),
     "adaptive stress": partial(coupled, "sheared and held", tolerance=1e-3),
+    "thermal": lambda: on(square(periodic="x"), conditions={"temperature": 1e-4}),
+    "thermal on a mesh": lambda: rlm.Simulation(
+        block(),
+        rlm.ConservedAllenCahn(rlm.DoubleWell(), epsilon=0.3, temperature=1e-6, seed=4),
+        initial=WAVE,
+        dt=0.05,
+    ),
     "crystal": lambda: rlm.Simulation(
         rlm.box((6, 7), 8, periodic="x"), rlm.PhaseFieldCrystal(0.3), initial=rlm.noise(), dt=0.02
     ),

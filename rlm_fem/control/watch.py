@@ -21,6 +21,8 @@ _OVERSHOOT = 1.3
 
 def unexplained_rise(system: System, old: State, new: State) -> float:
     """By how much the true energy rose beyond round-off and what was fed in. Collective."""
+    if system.noises:
+        return 0.0
     rise = new.survey.energy - old.survey.energy - max(old.survey.round_off, new.survey.round_off)
     # With a factor other than 1 on F', the flow lowers the energy with that factor on F.
     potential_change = new.survey.potential_energy - old.survey.potential_energy

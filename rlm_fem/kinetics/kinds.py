@@ -11,6 +11,7 @@ from rlm_fem.kinetics.flux import Flux
 from rlm_fem.kinetics.heat import Heat
 from rlm_fem.kinetics.kinetics import Kinetics
 from rlm_fem.kinetics.mobility import Mobility
+from rlm_fem.kinetics.noise import Noise, NoisyFlux, NoisyRate
 from rlm_fem.kinetics.plain_diffusion import PlainDiffusion
 from rlm_fem.kinetics.reaction import Rates, Reaction
 from rlm_fem.kinetics.relaxation import Relaxation, RelaxationAboutTheMean
@@ -77,6 +78,19 @@ def inflows(
         for part in parts
         if part.varies_in_time
     ]
+
+
+def noises(
+    space: Space, problem: Problem, functions: Functions, kinetics: Sequence[Kinetics]
+) -> list[Noise]:
+    """Gives the kinetics their thermal noise, and returns it."""
+    found = list[Noise]()
+    for mode, own in zip(problem.modes, kinetics, strict=True):
+        if problem.model.temperature and mode.family.field.descends:
+            kind = NoisyRate if isinstance(mode.family.field, NonConserved) else NoisyFlux
+            found.append(kind(space, problem, functions, mode, own))
+            own.add_source(found[-1])
+    return found
 
 
 def timed_values(space: Space, families: Sequence[Family]) -> list[Watched]:

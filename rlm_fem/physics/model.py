@@ -32,13 +32,16 @@ class Model(Configurable):
         walls: Mapping[str, str | float] | None = None,
         interactions: Sequence[Interaction] | Interaction | None = None,
         velocity: GivenVelocity | None = None,
+        temperature: float = 0,
+        seed: int = 0,
     ) -> None:
         """`energy` is an expression of the fields, x, y, z, t and the names in `define`.
 
         `define` holds numbers, expressions, functions such as "h(u)", DOLFINx Functions, and
         tables with a number for each region.
         `walls` maps boundary names to energies per area. `interactions` lists an `Elasticity`, an
-        `Electrostatics`, or both. `velocity` carries every field along.
+        `Electrostatics`, or both. `velocity` carries every field along. `temperature` is the kT of
+        thermal noise, whose path `seed` picks.
         """
         if not isinstance(fields, Mapping) or not fields:
             raise InputError(
@@ -46,6 +49,8 @@ class Model(Configurable):
             )
         if not isinstance(define or {}, Mapping):
             raise InputError(f"define must map names to numbers or expressions, got {define!r}.")
+        self.temperature = checks.non_negative("temperature", temperature)
+        self.seed = checks.whole("seed", seed)
         named = list(fields.items())
         spellings = [require_name(name, "A field") for name in fields]
         members = [members_of(*entry) for entry in named]

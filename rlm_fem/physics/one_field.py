@@ -28,6 +28,8 @@ class OneField(Model, abstract=True):
         flux: Mapping[str, Given] | None = None,
         source: Given | None = None,
         velocity: GivenVelocity | None = None,
+        temperature: float = 0,
+        seed: int = 0,
     ) -> None:
         """Give exactly one of epsilon and kappa = epsilon^2.
 
@@ -62,7 +64,7 @@ class OneField(Model, abstract=True):
         )
         if fixed_mu and not isinstance(field, Conserved):
             raise InputError("Only CahnHilliard takes fixed_mu. Use fixed_phi here.")
-        super().__init__({"phi": field}, 0, velocity=velocity)
+        super().__init__({"phi": field}, 0, velocity=velocity, temperature=temperature, seed=seed)
         (family,) = self.families
         (mode,) = family.modes(None)
         #: A number, or the text of an expression that is not constant.

@@ -11,11 +11,14 @@ from rlm_fem.formulas.functions import evaluate
 from rlm_fem.formulas.logarithms import Entropy
 from rlm_fem.physics.one_field import OneField
 from rlm_fem.physics.potentials import FloryHuggins
+from rlm_fem.stepping.stability import shortest_time
 from rlm_fem.stepping.state import State
 from rlm_fem.system import System
 
 # On coarser meshes an interface sticks to the nodes.
 _COARSEST_SPACING = 1.5
+#: Of the explicit force's shortest time: the step to advise, and the one to warn of.
+_SHARES_WITH_NOISE = (0.03, 0.2)
 #: At degree 1, and above.
 _COARSEST_FOR_A_LATTICE = (1.05, 1.7)
 
@@ -40,6 +43,32 @@ def require_defined(system: System, phi: Floats, time: float) -> None:
         raise InputError(
             f"The {'new' if time else 'initial'} state has {', '.join(ranges)}, and {what} is "
             f"not defined on all of that. {model.density.where_defined}"
+        )
+
+
+def check_the_step_with_noise(system: System, state: State, dt: float | None) -> None:
+    """The gradient term's fluctuations are right at any dt. Those of the explicit force are not."""
+    if not system.noises:
+        return
+    fastest, top = 0.0, system.space.top_eigenvalue
+    for number, family in enumerate(system.model.families):
+        interface = system.problem.interface(family.rows.start)
+        curvature = max(
+            abs(state.survey.curvature[number]), interface.barrier, interface.steepest()
+        )
+        for kinetics in system.distinct[number] if family.field.descends else ():
+            fastest = max(fastest, kinetics.rate(top) * curvature)
+    advised = _SHARES_WITH_NOISE[0] / fastest if fastest else shortest_time(system, state.survey)
+    if dt is None:
+        raise InputError(
+            "Thermal noise has no smooth path for adaptive steps to follow. Give a fixed step, "
+            f"such as dt = {advised:.1g}, and no tolerance."
+        )
+    if dt * fastest > _SHARES_WITH_NOISE[1]:
+        parallel.warn(
+            system.space.comm,
+            f"At dt = {dt:g}, the thermal fluctuations of the fastest waves may be off by a tenth "
+            f"or more. Use dt = {advised:.1g} if they matter.",
         )
 
 

@@ -162,6 +162,7 @@ def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
     advice.require_defined(system, phi, 0.0)
     system.look_at(phi, 0.0)
     state = settings.scheme.start(system, phi)
+    advice.check_the_step_with_noise(system, state, settings.dt)
     advice.check(system, state)
     control: FixedSteps | AdaptiveSteps
     if settings.tolerance is not None:

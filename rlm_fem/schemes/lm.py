@@ -12,6 +12,8 @@ from rlm_fem.stepping.step import Step
 class LM(Scheme):
     """q makes the integral of F change by exactly q (f, change). There may be no such q."""
 
+    _takes_noise = False
+
     def _solve(self, step: Step) -> tuple[Floats, Memory]:
         survey, theta = step.state.survey, step.theta
         before = survey.potential_energy + step.work

@@ -24,6 +24,7 @@ class Scheme(Configurable, abstract=True):
     #: What to advise when the factor on F' strays from 1, besides a smaller step.
     remedy: ClassVar[str] = "RLMPC, which keeps it near 1"
     _implicit_curvature = 0.0
+    _takes_noise: ClassVar[bool] = True
 
     def __init__(self, method: str = "cn", *, stabilization: float | str = "auto") -> None:
         self.method = checks.choice(f"method for {type(self).__name__}:", method, self._offered)
@@ -43,6 +44,11 @@ class Scheme(Configurable, abstract=True):
 
     def start(self, system: System, phi: Floats) -> State:
         """The state at t = 0. Collective."""
+        if system.noises and not self._takes_noise:
+            raise InputError(
+                f"{type(self).__name__} enforces an energy law that thermal noise breaks. Use "
+                'RLMPC("cn"), or leave out temperature.'
+            )
         if any(kinetics.fixed_mu.active for kinetics in system.kinetics):
             phi = reservoirs.settled(system, phi)
         survey = system.energy.survey(phi, force := system.energy.gradient_force(phi), 0.0)
@@ -55,11 +61,8 @@ class Scheme(Configurable, abstract=True):
         """The state once phi has jumped. The scheme starts afresh from it. Collective."""
         force = system.energy.gradient_force(phi)
         survey = system.energy.survey(phi, force, state.energy_time)
-        memory = Memory(1.0, 1.0, survey.potential_energy)
-        state = state.afresh()._replace(
-            phi=phi, share=0.0, memory=memory, gradient_force=force, survey=survey
-        )
-        return state._replace(memory=self._begin(system, state))
+        state = state.afresh()._replace(phi=phi, gradient_force=force, survey=survey)
+        return self._without_memory(system, state)
 
     def settled(self, system: System, state: State) -> State:
         """The state with the fixed values that hold from its time on. Collective."""
@@ -84,7 +87,7 @@ class Scheme(Configurable, abstract=True):
         share = step.method.share * any(stabilization)
         if share:
             share *= system.total(system.square(change, step.stabiliser))[0]
-        return State(
+        new = State(
             time=stride.time,
             steps=state.steps + 1,
             phi=phi,
@@ -100,6 +103,12 @@ class Scheme(Configurable, abstract=True):
             force_time=step.force_time,
             energy_time=step.energy_time,
         )
+        # Noise would drive q away from 1 step by step, though nothing is wrong.
+        return self._without_memory(system, new) if system.noises else new
+
+    def _without_memory(self, system: System, state: State) -> State:
+        state = state._replace(share=0.0, memory=Memory(1.0, 1.0, state.survey.potential_energy))
+        return state._replace(memory=self._begin(system, state))
 
     def _refuse_time_in_the_energy(self, system: System) -> None:
         if system.energy.varies:

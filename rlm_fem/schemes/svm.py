@@ -16,6 +16,7 @@ from rlm_fem.system import System
 class SVM(Scheme):
     """A multiple q - 1 of G mu is added to the flow, so that the true energy falls as predicted."""
 
+    _takes_noise = False
     _offered = ("cn",)
 
     @property

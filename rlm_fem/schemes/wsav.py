@@ -13,6 +13,8 @@ from rlm_fem.stepping.step import Step
 class WSAV(SAV):
     """Its energy holds weight q^2 + (1 - weight) times the integral of F: from LM to SAV."""
 
+    _takes_noise = False
+
     def __init__(
         self,
         method: str = "cn",

@@ -20,7 +20,7 @@ from rlm_fem.stepping.stencils import Method
 from rlm_fem.system import System
 
 # After a sliver of a step its change is mostly round-off, so extrapolation starts afresh.
-_LARGEST_RATIO = 1e3
+_LARGEST_RATIO, _LARGEST_RATIO_WITH_NOISE = 1e3, 2
 #: As a share of a step's own error. At 0.1 the solve's error keeps stiff waves ringing.
 _ROUGH_ACCURACY = 0.03
 
@@ -48,7 +48,8 @@ class Step:
     def __post_init__(self) -> None:
         system, state, stride = self.system, self.state, self.stride
         self.dt = stride.dt
-        self.ratio = self.dt / state.dt if self.dt < _LARGEST_RATIO * state.dt else 0.0
+        largest_ratio = _LARGEST_RATIO_WITH_NOISE if system.noises else _LARGEST_RATIO
+        self.ratio = self.dt / state.dt if self.dt < largest_ratio * state.dt else 0.0
         self.stencil = self.method.stencil(self.ratio)
         self.theta = theta = self.stencil.implicit
         #: The times at which the new energy is taken, and F' and the source.
@@ -62,6 +63,8 @@ class Step:
         extrapolated = self.extrapolated
         if system.followers:
             system.freeze(state.phi, extrapolated, self.force_time)
+        for noise in system.noises:
+            noise.draw(state.steps, self.dt, extrapolated, self.force_time)
         #: The load of F' at the extrapolated phi.
         self.force = system.energy.potential_force(extrapolated, self.force_time)
         if self.implicit_curvature:
