@@ -25,6 +25,12 @@ PFHUB_4 = {
 #: By an independent spectral code.
 PFHUB_6A = {0: 183.07, 1: 181.99, 5: 172.81, 10: 154.98, 20: 145.96, 50: 138.46}
 PFHUB_6A |= {100: 130.41, 200: 121.76, 400: 103.82}
+#: 1000 Y at t = 0, 50, 75, 100 and 200, by an independent radial code.
+PFHUB_8A = {
+    4.95: (8.214, 7.00, 4.17, 0, 0),
+    5: (8.370, np.nan, np.nan, np.nan, 0),
+    5.05: (8.528, 9.43, 11.22, 15.38, 96.2),
+}
 pytestmark = pytest.mark.filterwarnings("ignore:The mesh is too coarse")
 
 
@@ -158,6 +164,24 @@ def test_pfhub_6b_runs_from_its_gmsh_file(demo, tmp_path):
     on_the_arc = (x >= 50) & (np.hypot(x - 50, y - 50) > 49.99)
     assert frame.values("voltage")[on_the_arc] == pytest.approx(np.sin(y[on_the_arc] / 7))
     assert np.diff(history["energy"]).max() < 1e-12 * history["energy"][0]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("radius", PFHUB_8A)
+def test_pfhub_8a(demo, radius):
+    history = demo("pfhub_8", f"8a --radius {radius}")
+    shares = np.interp([0, 50, 75, 100, 200], history["time"], history["mass"]) / 2.5
+    known = np.isfinite(PFHUB_8A[radius])
+    assert shares[known] == pytest.approx(np.array(PFHUB_8A[radius])[known], rel=0.02, abs=1e-3)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("case, slope, deviation", [("8b", 1.98, 0.08), ("8c", 3.08, 0.26)])
+def test_pfhub_8_has_its_avrami_exponents(demo, capsys, case, slope, deviation):
+    """Against the mean and the standard deviation of José Mancias's 300 runs."""
+    demo("pfhub_8", f"{case} --cells 70 --dt 0.5")
+    printed = float(re.search(r"exponent is ([\d.]+)", capsys.readouterr().out)[1])
+    assert printed == pytest.approx(slope, abs=2 * deviation)
 
 
 @pytest.mark.long

@@ -95,3 +95,17 @@ def test_the_table_of_growing_discs(tmp_path, capsys, is_a_box):
     exponent = float(capsys.readouterr().out.split("t^")[1].split()[0].rstrip("."))
     assert exponent == pytest.approx(-1, abs=0.01)
     assert (tmp_path / "measures.png").stat().st_size > 10_000
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "kind, until, exponent, allowed",
+    [(rlm.AllenCahn, 500, 1 / 2, 0.05), (rlm.CahnHilliard, 1e4, 1 / 3, 0.04)],
+)
+def test_coarsening_has_its_exponent(tmp_path, capsys, kind, until, exponent, allowed):
+    domain, flow = rlm.box((640, 640), 500, periodic="xy"), kind(rlm.DoubleWell(), epsilon=1)
+    sim = rlm.Simulation(domain, flow, initial=rlm.noise(0, 0.1), tolerance=1e-4)
+    run(sim, until, output=tmp_path, save_at=until * np.array([0.1, 0.2, 0.5]))
+    assert cli.main(["measure", str(tmp_path), "--level", "0"]) == 0
+    found = float(capsys.readouterr().out.split("t^")[1].split()[0].rstrip("."))
+    assert found == pytest.approx(exponent, abs=allowed)

@@ -1,0 +1,68 @@
+"""NIST's PFHub benchmark 8: nuclei of a solid grow or vanish. Y is the solid's share.
+
+8a has one seed near the critical radius of 5; a quarter of its square is enough. 8b starts with 25
+seeds, and in 8c 100 seeds appear at random times. --cells counts along 100 units.
+"""
+
+import numpy as np
+
+import rlm_fem as rlm
+
+from _demo import Demo, say
+
+demo = Demo(__doc__, until=200, cells=80).with_scheme_flags()
+demo.parser.add_argument("case", nargs="?", default="8a", choices=("8a", "8b", "8c"))
+demo.parser.add_argument("--radius", type=float, default=5.05, help="of 8a's seed")
+demo.parser.add_argument("--seed", type=int, default=0, help="for the places and times")
+options = demo.read("pfhub_{case}").options
+side, count = {"8a": (50, 0), "8b": (500, 25), "8c": (1000, 100)}[options.case]
+
+model = rlm.Model(
+    fields={"phi": rlm.NonConserved(kappa=1)},
+    energy="phi^2 * (1 - phi)^2 - drive * phi^3 * (6*phi^2 - 15*phi + 10)",
+    define={"drive": "1 / (3 * sqrt(2))" if count else "sqrt(2) / 30"},
+)
+if not count:
+    options.tolerance = options.tolerance or (None if demo.dt else 1e-7)
+    seed = f"(1 - tanh((sqrt(x^2 + y^2) - {options.radius}) / sqrt(2))) / 2"
+    sim = demo.simulation(rlm.box((side, side), demo.cells // 2), model, initial=seed, degree=4)
+    history = demo.run(sim, save_at=range(0, 1001, 25))
+    for time in (time for time in (0, 50, 75, 100, 200) if time <= demo.until):
+        say(
+            f"t = {time:<4} 1000 Y = {1000 * np.interp(time, history.time, history.mass) / side**2:.3f}"
+        )
+    demo.finish(snapshots=[0, 75, 100, 200])
+else:
+    chance = np.random.default_rng(options.seed)
+    places = chance.uniform(0, side, (count, 2))
+    births = np.floor(chance.uniform(0, 600, count)) * (options.case == "8c")
+    if options.until is None and options.case == "8c":
+        demo.until = 600
+
+    def nucleate(sim: rlm.Simulation) -> None:
+        for place in places[(births > last[0]) & (births <= sim.time)]:
+            gaps = (
+                f"min(abs({u} - {at}), {side} - abs({u} - {at}))^2"
+                for u, at in zip("xy", place, strict=True)
+            )
+            sim.set(
+                "phi", f"min(1, phi + (1 - tanh((sqrt({' + '.join(gaps)}) - 2.2) / sqrt(2))) / 2)"
+            )
+        last[0] = sim.time
+
+    # Steps that adapt would start small again after each seed.
+    demo.dt = demo.dt or (None if options.tolerance else 0.25)
+    domain = rlm.box((side, side), demo.cells * side // 100, periodic="xy")
+    sim = demo.simulation(domain, model, initial=0)
+    last = [sim.time if options.resume else -1]
+    nucleate(sim)
+    history = sim.run(
+        demo.until, output=demo.output, save_every=50, overwrite="backup", callback=nucleate
+    )
+    share = history.mass / side**2
+    fitted = (share > 0.02) & (share < 0.9)
+    say(f"At t = {sim.time:g}, Y = {share[-1]:.3f} in {len(sim.particles('phi > 0.5'))} particles")
+    if fitted.sum() > 1:
+        slope = np.polyfit(np.log(history.time[fitted]), np.log(-np.log(1 - share[fitted])), 1)[0]
+        say(f"Avrami's exponent is {slope:.3f}")
+    demo.finish(snapshots=[0, 50, 100, 150] if options.case == "8b" else [100, 200, 300, 400])
