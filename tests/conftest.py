@@ -11,3 +11,8 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """What takes minutes goes first, or one worker would be left with it at the end."""
+    items.sort(key=lambda item: "test_thousands_of_simulations" not in item.name)

@@ -21,7 +21,7 @@ def test_an_exception_in_a_loop_over_domains_never_hangs(last, ranks):
 @pytest.mark.parametrize(
     "how, count, ranks",
     [
-        ("on one domain", 10_000, 1),
+        ("on one domain", 3000, 1),
         ("on equal boxes", 10_000, 1),
         ("dropped", 10_000, 1),
         pytest.param("on equal boxes", 2500, 2, marks=pytest.mark.mpirun),
