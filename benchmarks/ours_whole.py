@@ -27,11 +27,20 @@ MODELS = {
         "sum(5 * (c - 0.3)^2 * (0.7 - c)^2) + 0.1 * (c1 - 0.5) * (c2 - 0.5)",
     ),
 }
+MEASURES = {
+    "square": "phi^2",
+    "moment": "x * phi",
+    "upper": "phi > 0.5",
+    "well": "(phi - 0.3)^2 * (0.7 - phi)^2",
+    "entropy": "phi * log(phi)",
+}
 
 
 def whole_run(mesh: Any, until: float, options: dict[str, Any]) -> Any:
     """`mesh` is a file, or the arguments of `box`."""
     model = MODELS[options.pop("model", "Cahn-Hilliard")]
+    if options.pop("measured", False):
+        options["measure"] = MEASURES
     if options.pop("exact", False):
         # With a given alpha, both solves are made in full.
         options["scheme"] = rlm.RLMPC(alpha=1e12)

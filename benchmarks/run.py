@@ -16,6 +16,7 @@ CONTESTS = {
     for contest in (
         whole_runs.against_spectral, whole_runs.against_newton, whole_runs.other_models,
         whole_runs.odd_cells, whole_runs.forced_solvers, whole_runs.on_two_ranks,
+        whole_runs.five_measures,
         long_range.with_stress, long_range.pfhub_4_and_6, long_range.elastic_multigrid,
         contests.many_fields, contests.single_steps, contests.pfhub, contests.two_ranks,
         contests.ten_times_the_nodes, contests.multigrid, contests.crowded_cores, contests.messages,

@@ -62,6 +62,13 @@ def other_models() -> Iterator[Row]:
         yield Row(f"{work}, to t = 200", time_of(ours), against, gain, "< 1e-4", moved < 1e-4)
 
 
+def five_measures() -> Iterator[Row]:
+    with_them, without = in_turns(
+        *(partial(_ours, SQUARE, 1000, measured=m) for m in (True, False))
+    )
+    yield slower("box 200² to t = 1000, with five measures", with_them, "none", without, 1.1)
+
+
 def odd_cells() -> Iterator[Row]:
     steep, graded = (_ours(name, 100) for name in ("steeply graded triangles", "graded triangles"))
     yield slower("triangles graded 1,000 to 1, to t = 100", steep, "36 to 1", graded, 2)

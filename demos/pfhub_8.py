@@ -28,9 +28,8 @@ if not count:
     sim = demo.simulation(rlm.box((side, side), demo.cells // 2), model, initial=seed, degree=4)
     history = demo.run(sim, save_at=range(0, 1001, 25))
     for time in (time for time in (0, 50, 75, 100, 200) if time <= demo.until):
-        say(
-            f"t = {time:<4} 1000 Y = {1000 * np.interp(time, history.time, history.mass) / side**2:.3f}"
-        )
+        share = np.interp(time, history.time, history.mass) / side**2
+        say(f"t = {time:<4} 1000 Y = {1000 * share:.3f}")
     demo.finish(snapshots=[0, 75, 100, 200])
 else:
     chance = np.random.default_rng(options.seed)
