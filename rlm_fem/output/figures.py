@@ -50,7 +50,7 @@ def history(folder: Path, path: Path, field: str | None, times: Sequence[float] 
 
 def is_a_curve(folder: Path, field: str | None) -> bool:
     """Whether it is a column of the history, and no array of the frames."""
-    if field is None or field in results.frames(folder)[0].names:
+    if not isinstance(field, str) or field in results.frames(folder)[0].names:
         return False
     return field in results.history(folder)
 
