@@ -35,7 +35,7 @@ def load(source: str) -> Any:
     if not cache.is_whole_library(library):
         library.parent.mkdir(parents=True, exist_ok=True)
         # The lock only saves work. Without it, each process compiles a copy and the first is kept.
-        with (cache.folder() / "kernel-lock").open("w") as guard:
+        with (cache.folder() / f"kernel-lock-{key[0]}").open("w") as guard:
             cache.lock(guard.fileno(), wait=True)
             if not cache.is_whole_library(library):
                 _compile(source, library)
