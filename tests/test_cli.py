@@ -113,6 +113,7 @@ def test_paths_are_relative_to_the_case(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["droplets", "fe_cr", "grains", "ripening", "spinodal", "wetting"])
+@pytest.mark.long
 def test_the_examples_run(tmp_path, capsys, name):
     assert cli.main(["example", name]) == 0
     (case := tmp_path / "case.toml").write_text(capsys.readouterr().out)

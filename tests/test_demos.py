@@ -67,6 +67,7 @@ def test_droplets_as_in_the_paper_twice_and_resumed(demo, tmp_path):
     assert history["energy"][-1] == pytest.approx(DROPLETS[500], rel=1e-4)
 
 
+@pytest.mark.long
 def test_circle(demo, capsys):
     history = demo("ac_circle", "--until 24 --scheme sav --shift 1e3")
     assert history["energy"][-1] == pytest.approx(CIRCLE[24], rel=1e-3)

@@ -40,6 +40,7 @@ def test_a_dielectric_in_a_capacitor_lowers_the_energy():
     assert sim.fields["voltage"].x.array == pytest.approx(exact, abs=1e-4)
 
 
+@pytest.mark.long
 def test_a_voltage_that_switches_on_does_work():
     electrodes = rlm.Electrostatics(charge="c", fixed={"left": 0, "right": "where(t < 1, 0, 2)"})
     flow = rlm.Model({"c": rlm.Conserved(kappa=0)}, "c^2 / 2", interactions=[electrodes])
@@ -86,6 +87,7 @@ def test_a_small_mode_of_a_diblock_grows_at_its_rate(wavenumber):
     assert rate == pytest.approx(wavenumber**2 * (1 - wavenumber**2) - 0.1, rel=0.01)
 
 
+@pytest.mark.long
 def test_a_diblock_forms_lamellae_and_stops_coarsening():
     domain = rlm.box((60, 4), (90, 6), periodic="xy")
     sim = rlm.Simulation(domain, diblock(0.1), initial=rlm.noise(0, 0.1), tolerance=1e-4)

@@ -40,7 +40,9 @@ def assert_resumes_to_the_right_answer(folder):
 
 
 @SERIAL_AND_PARALLEL
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    "number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.long)]
+)
 def test_a_signal_ends_the_run_with_a_checkpoint(tmp_path, number, ranks):
     process = stepping(ranks, tmp_path)
     # As a scheduler does. One rank is enough, and launchers differ in what they pass on.
@@ -67,6 +69,7 @@ def test_kill_9_at_twenty_moments(tmp_path, ranks):
 
 
 @SERIAL_AND_PARALLEL
+@pytest.mark.long
 def test_the_output_opens_while_the_run_goes_on(tmp_path, ranks):
     import pyvista
 

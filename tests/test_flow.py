@@ -103,6 +103,7 @@ def disc():
         ),
     ],
 )
+@pytest.mark.long
 def test_a_flow_along_the_walls_keeps_the_mass(domain, velocity, degree):
     model = rlm.Model({"u": rlm.Diffusing(1e-3)}, 0, velocity=velocity)
     sim = rlm.Simulation(domain(), model, initial="2 + sin(x)", dt=0.001, degree=degree)

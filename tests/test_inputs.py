@@ -132,7 +132,7 @@ def test_a_bare_dolfinx_mesh_is_a_domain():
 def test_changing_phi_is_refused_rather_than_ignored():
     sim = small()
     sim.phi.x.array[:] = 0
-    with pytest.raises(rlm.InputError, match="new Simulation"):
+    with pytest.raises(rlm.InputError, match=r"sim\.set"):
         sim.step()
     assert np.ptp(values(sim)) > 1
 

@@ -9,7 +9,7 @@ from helpers import model, run, small
 
 
 @pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=pytest.mark.mpirun)])
-@pytest.mark.parametrize("last", ["caught", "uncaught"])
+@pytest.mark.parametrize("last", [pytest.param("caught", marks=pytest.mark.long), "uncaught"])
 def test_an_exception_in_a_loop_over_domains_never_hangs(last, ranks):
     result = processes.python(ranks, processes.PROGRAMS / "unwinding.py", last, check=False)
     assert result.stdout.count("all caught") == ranks
@@ -33,6 +33,7 @@ def test_thousands_of_simulations(how, count, ranks):
     assert energies == pytest.approx([run(sim, 0.1).energy[-1]] * 4, rel=1e-9)
 
 
+@pytest.mark.long
 def test_too_many_different_meshes_are_an_input_error():
     program = """
 import rlm_fem as rlm

@@ -75,6 +75,7 @@ def test_format_1_loads_and_is_measured_also_once_resumed(tmp_path, name):
 
 
 @pytest.mark.parametrize("is_a_box", [True, False])
+@pytest.mark.long
 def test_the_table_of_growing_discs(tmp_path, capsys, is_a_box):
     domain = rlm.box((1, 1), 60, periodic="xy")
     if not is_a_box:

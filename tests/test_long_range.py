@@ -62,6 +62,7 @@ def test_the_energy_identity(name, kind):
 
 
 @pytest.mark.parametrize("kind, method", SCHEMES)
+@pytest.mark.long
 def test_every_scheme_has_its_order_or_refuses(kind, method):
     def end(dt):
         sim = coupled("misfit", "charge", scheme=kind(method, stabilization=0), dt=dt)
@@ -261,6 +262,7 @@ def test_mistakes_are_named(make, words):
         make()
 
 
+@pytest.mark.long
 def test_a_modulus_that_turns_negative_stops_the_run():
     sim = coupled(solid(misfit=0, young="0.9 - v"), initial={"u": 0, "v": "0.5 + x/9"})
     with pytest.raises(rlm.StepError, match="not positive definite at x"):

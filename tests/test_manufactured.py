@@ -89,9 +89,9 @@ def sizes(errors):
     return np.array([np.sqrt((error**2).mean(axis=1)) for error in errors])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
-    "cell_type, mass",
-    [("quadrilateral", "lumped"), pytest.param("triangle", "consistent", marks=pytest.mark.long)],
+    "cell_type, mass", [("quadrilateral", "lumped"), ("triangle", "consistent")]
 )
 def test_second_order_in_space_and_time_together(cell_type, mass):
     domains = {n: rlm.box((1, 1), n, periodic="y", cell_type=cell_type) for n in (24, 48)}

@@ -51,7 +51,7 @@ def test_bdf2_has_order_two_on_uneven_steps(kind, stabilization):
         ("triangle", 1, "consistent", 16),
         ("triangle", 2, "auto", 8),
         ("hexahedron", 1, "auto", 8),
-        ("hexahedron", 2, "auto", 4),
+        pytest.param("hexahedron", 2, "auto", 4, marks=pytest.mark.long),
         pytest.param("hexahedron", 3, "auto", 3, marks=pytest.mark.long),
         pytest.param("hexahedron", 4, "auto", 2, marks=pytest.mark.long),
         ("tetrahedron", 1, "lumped", 12),
@@ -78,6 +78,7 @@ def test_order_in_space(cell_type, degree, mass, coarsest):
 
 
 @pytest.mark.parametrize("mass", ["lumped", "consistent"])
+@pytest.mark.long
 def test_cahn_hilliard_has_order_two_in_space(mass):
     """A small wave grows at the rate k^2 (1 - kappa k^2)."""
     model, errors = rlm.CahnHilliard(rlm.DoubleWell(), kappa=0.02), []

@@ -163,6 +163,7 @@ def test_only_a_broken_library_is_replaced(empty_cache, monkeypatch, hard_links)
 
 
 @SERIAL_AND_PARALLEL
+@pytest.mark.long
 def test_a_missing_compiler_is_named(tmp_path, ranks):
     program = "import rlm_fem, test_platforms; test_platforms.compile_a_form()"
     variables = {"XDG_CACHE_HOME": str(tmp_path), "CC": "no-such-cc"}

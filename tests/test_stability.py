@@ -36,6 +36,7 @@ def from_noise():
 @METHODS
 @pytest.mark.parametrize("kind", [rlm.RLMPC, rlm.RLMQ])
 @pytest.mark.parametrize("name", FLOWS)
+@pytest.mark.long
 def test_every_fixed_step_lowers_the_energy_from_noise(from_noise, name, kind, method):
     for dt in 10.0 ** np.arange(-2, 6):
         history = run(from_noise(name, dt=dt, scheme=kind(method)), 25 * dt)

@@ -210,6 +210,7 @@ def test_run_lands_on_every_save_time(dt, every, until):
     assert history.dt.sum() == pytest.approx(until, rel=1e-12)
 
 
+@pytest.mark.long
 def test_a_million_steps_do_not_drift():
     """The clock alone, without the solves."""
     state, clock = small(dt=0.1)._engine.state, FixedSteps(0.1)
