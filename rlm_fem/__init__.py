@@ -9,6 +9,8 @@ _startup.start()
 
 from rlm_fem.base.errors import InputError, StepError
 from rlm_fem.base.version import VERSION as __version__
+from rlm_fem.energy.elasticity import Elasticity
+from rlm_fem.energy.electric import Electrostatics
 from rlm_fem.mesh.box import box
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.mesh.files import read_mesh
@@ -19,7 +21,6 @@ from rlm_fem.physics.crystal import PhaseFieldCrystal, SwiftHohenberg
 from rlm_fem.physics.fields import Conserved, Diffusing, NonConserved
 from rlm_fem.physics.grains import grains
 from rlm_fem.physics.initial import droplets, image, noise
-from rlm_fem.physics.interactions import Elasticity, Electrostatics
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.one_field import AllenCahn, CahnHilliard, ConservedAllenCahn
 from rlm_fem.physics.potentials import DoubleWell, FloryHuggins, LennardJones, Potential

@@ -16,6 +16,7 @@ from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import NonFiniteError
 from rlm_fem.base.timing import Stopwatch
 from rlm_fem.energy.energy import Energy
+from rlm_fem.energy.term import Site
 from rlm_fem.formulas.functions import COORDINATES
 from rlm_fem.kernels.vectors import Coefficient, Terms, Vectors, of_row, scaled
 from rlm_fem.kinetics.flux import solved_with
@@ -55,7 +56,7 @@ class System:
         self.combine = self._vectors.combine
         self._loads: list[tuple[Floats, Floats]] = []
         self.pool = Pool(space, problem.modes, solver, petsc_options, tolerance)
-        self.energy = Energy(space, problem, functions, self._vectors, self.pool.preferences)
+        self.energy = Energy(Site(space, problem, functions, self.pool.preferences), self._vectors)
         self.kinetics = [
             kinetics_of(space, problem, functions, mode, self.pool) for mode in problem.modes
         ]

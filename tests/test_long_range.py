@@ -29,7 +29,7 @@ def test_the_force_is_the_derivative_of_the_energy(name, degree):
     system, phi, term = sim._engine.system, sim._engine.state.phi, term_of(sim)
     for direction in np.random.default_rng(0).normal(size=(3, *phi.shape)):
         above, below = (term.value(phi + h * direction, 0) for h in (1e-5, -1e-5))
-        slope = system.pair(term.force(phi.copy(), 0, None), direction)
+        slope = system.pair(term.force(phi.copy(), 0, 0 * phi), direction)
         assert slope == pytest.approx((above - below) / 2e-5, rel=1e-6)
 
 

@@ -35,8 +35,8 @@ class Configurable:
         bound = inspect.signature(cls.__init__).bind_partial(instance, *args, **kwargs)
         # Stored with their defaults, so that a later change of default cannot alter a stored run.
         bound.apply_defaults()
-        given = list(bound.arguments.items())[1:]
-        instance.arguments = {k: dict(v) if isinstance(v, Mapping) else v for k, v in given}
+        # Checkpoints store them later, when a sweep may have changed a list in place.
+        instance.arguments = copied(dict(list(bound.arguments.items())[1:]))
         return instance
 
     def __init__(self) -> None:
@@ -51,6 +51,15 @@ class Configurable:
     def __repr__(self) -> str:
         given = (f"{key}={value!r}" for key, value in self.arguments.items() if value is not None)
         return f"{type(self).__name__}({', '.join(given)})"
+
+
+def copied(value: Any) -> Any:
+    """With new dicts and lists in place of its mappings, sequences and arrays."""
+    if isinstance(value, Mapping):
+        return {key: copied(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return list(map(copied, value)) if isinstance(value, list | tuple) else value
 
 
 def types_of(family: type) -> dict[str, Any]:

@@ -11,25 +11,23 @@ import sympy
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
-from rlm_fem.energy.term import Tally
+from rlm_fem.energy.term import Site, Tally, Term
 from rlm_fem.formulas.functions import Formula, Magnitude
 from rlm_fem.kernels.pointwise import Job
 from rlm_fem.physics.anisotropy import MARGIN, Ranges
-from rlm_fem.physics.problem import Problem
 from rlm_fem.space.cells import in_cells
 from rlm_fem.space.expression import Expression
 from rlm_fem.space.follower import NO_LIMIT, Follower, Limit
-from rlm_fem.space.functions import Functions
-from rlm_fem.space.space import Space
 
 #: Once a variable of kappa has moved by this share, the anisotropy is judged again.
 _WORTH_A_LOOK = 0.02
 
 
-class AnisotropicGradient(Follower):
+class AnisotropicGradient(Term, Follower):
     name = "gradient"
 
-    def __init__(self, space: Space, problem: Problem, functions: Functions, row: int) -> None:
+    def __init__(self, site: Site, row: int) -> None:
+        space, problem, functions, _ = site
         self._space, self._problem, self._functions, self._row = space, problem, functions, row
         self._anisotropy = anisotropy = problem.anisotropies[row]
         self._bound, self._rule = problem.modes[row].kappa, in_cells(space)
@@ -62,20 +60,18 @@ class AnisotropicGradient(Follower):
     def value(self, phi: Floats, time: float) -> float:
         return self._kappa.run("survey", phi, time)[1][0]
 
-    def force(self, phi: Floats, time: float, so_far: Floats | None) -> Floats:
+    def force(self, phi: Floats, time: float, so_far: Floats) -> Floats:
         rule, stores = self._rule, self._kappa.run("force", phi, time)[0]
-        force = np.zeros_like(phi) if so_far is None else so_far
-        force[self._row] += rule.load_of_flux(stores[: rule.dimension])
+        so_far[self._row] += rule.load_of_flux(stores[: rule.dimension])
         if self._kappa.fields:
             on_fields = np.zeros_like(phi)
             on_fields[list(self._kappa.fields)] = list(map(rule.load, stores[rule.dimension :]))
-            force += self._problem.on_modes(on_fields)
-        return force
+            so_far += self._problem.on_modes(on_fields)
+        return so_far
 
     def survey(self, phi: Floats, time: float, tally: Tally) -> None:
         value, *maxima = self._kappa.run("survey", phi, time)[1]
-        tally.value += value
-        tally.size += abs(value)
+        tally.add(value)
         if not maxima:
             return
         # Over all ranks first, or the sum of two maxima would depend on the partition.

@@ -6,13 +6,10 @@ import sympy
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.energy.local import Local
-from rlm_fem.energy.term import Tally
+from rlm_fem.energy.term import Site, Tally
 from rlm_fem.formulas.functions import Magnitude
 from rlm_fem.kernels.pointwise import Job
 from rlm_fem.kernels.vectors import Vectors
-from rlm_fem.physics.problem import Problem
-from rlm_fem.space.functions import Functions
-from rlm_fem.space.space import Space
 
 
 class Bulk(Local):
@@ -20,10 +17,8 @@ class Bulk(Local):
 
     name = "bulk"
 
-    def __init__(
-        self, space: Space, problem: Problem, functions: Functions, vectors: Vectors
-    ) -> None:
-        super().__init__(space, problem, functions, space.quadrature, problem.bulk)
+    def __init__(self, site: Site, vectors: Vectors) -> None:
+        super().__init__(site, site.space.quadrature, site.problem.bulk)
         self._vectors = vectors
         record, hessian = self._tape.record, self._hessian(self._slopes)
         fields = list(map(self._record, self._symbols))
@@ -35,7 +30,7 @@ class Bulk(Local):
             )
         )
 
-    def force(self, phi: Floats, time: float, so_far: Floats | None) -> Floats:
+    def force(self, phi: Floats, time: float, so_far: Floats | None = None) -> Floats:
         out = self._vectors.empty() if self._space.lumped else None
         force = self.quadrature.load(self.slopes_at_points(phi, time, out))
         return force if so_far is None else so_far + force

@@ -3,24 +3,36 @@
 import itertools
 from collections.abc import Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
-from rlm_fem.energy.long_range import Law, LongRange
+from rlm_fem.energy.long_range import Held, Law, LongRange
+from rlm_fem.energy.term import Site
 from rlm_fem.formulas import data
 from rlm_fem.formulas.functions import TIME, Formula, evaluate
 from rlm_fem.mesh import reference
-from rlm_fem.physics.interactions import Held, Solid
-from rlm_fem.physics.problem import Problem
-from rlm_fem.solvers.choice import Preferences
 from rlm_fem.solvers.equilibrium import Balance
-from rlm_fem.solvers.potential import Potential
+from rlm_fem.solvers.projection import Projection
 from rlm_fem.space.blocks import Blocks
-from rlm_fem.space.functions import Functions
 from rlm_fem.space.space import Space
+
+
+class Solid(NamedTuple):
+    """An `Elasticity`, read."""
+
+    #: The eigenvalues of the stiffness: the bulk modulus, (c11 - c12) / 2, and c44.
+    moduli: tuple[Formula, Formula, Formula]
+    #: Each is a matrix, or a formula that multiplies the identity.
+    misfit: Formula
+    strain: Formula | None
+    #: An empty list holds all components at 0.
+    fixed: Held
+    #: What makes the moduli positive.
+    rule: str
 
 
 def _eigenspaces() -> Floats:
@@ -37,14 +49,8 @@ class Elastic(LongRange):
 
     name = "elastic"
 
-    def __init__(
-        self,
-        space: Space,
-        problem: Problem,
-        functions: Functions,
-        wanted: Preferences,
-        solid: Solid,
-    ) -> None:
+    def __init__(self, site: Site, solid: Solid) -> None:
+        space = site.space
         self._axes = axes = space.domain.mesh.geometry.dim
         _require_a_solid(space)
         self._strain = _mean_strain(space, solid.strain)
@@ -60,7 +66,7 @@ class Elastic(LongRange):
         law = Law(moduli, misfits, {}, _for_each_axis(solid.fixed, axes), complaint)
         # The nodes' own rule would add a tension to every interface.
         rule = reference.gauss_rule(space.domain.cell_type, 2 * space.degree)
-        super().__init__(space, problem, functions, wanted, Blocks(space, axes, rule), law)
+        super().__init__(site, Blocks(space, axes, rule), law)
 
     def response(self, phi: Floats, time: float) -> dict[str, Floats]:
         space, w = self._space, self._solved(phi, time).mix.field
@@ -103,9 +109,8 @@ class Elastic(LongRange):
         return points[:, : self._axes] @ strain.reshape(self._axes, -1)
 
     @cached_property
-    def _projected(self) -> Potential:
-        nowhere = np.zeros(self._space.size, dtype=bool)
-        return Potential(self._space, nowhere, nowhere)
+    def _projected(self) -> Projection:
+        return Projection(self._space)
 
 
 def _require_a_solid(space: Space) -> None:

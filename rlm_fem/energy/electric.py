@@ -3,19 +3,60 @@
 That counts the work of the batteries which hold fixed voltages, so it falls along the flow.
 """
 
+from collections.abc import Mapping
+from typing import ClassVar
+
 import numpy as np
 
+from rlm_fem.base import checks
 from rlm_fem.base.arrays import Floats
-from rlm_fem.energy.long_range import Law, LongRange
-from rlm_fem.formulas.functions import COORDINATES
-from rlm_fem.physics.interactions import Dielectric
-from rlm_fem.physics.problem import Problem
-from rlm_fem.solvers.choice import Preferences
+from rlm_fem.energy.long_range import Held, Law, LongRange
+from rlm_fem.energy.term import Site
+from rlm_fem.formulas import data
+from rlm_fem.formulas.data import Given
+from rlm_fem.formulas.expressions import Names
+from rlm_fem.formulas.functions import COORDINATES, Formula
+from rlm_fem.physics.fields import Constant
+from rlm_fem.physics.interactions import Interaction
 from rlm_fem.solvers.equilibrium import FULL, Balance
 from rlm_fem.space.blocks import Blocks
 from rlm_fem.space.boundaries import require_off_the_axis
-from rlm_fem.space.functions import Functions
-from rlm_fem.space.space import Space
+
+
+class Electrostatics(Interaction):
+    """The energy of a charge in its own voltage: -div(permittivity grad voltage) = charge."""
+
+    outputs: ClassVar = {"voltage": 1}
+
+    def __init__(
+        self,
+        *,
+        charge: Constant = 0,
+        permittivity: Constant = 1,
+        fixed: Mapping[str, Given] | None = None,
+    ) -> None:
+        """`charge` and `permittivity` are numbers or expressions.
+
+        `fixed` maps boundary names to voltages. Without any, the mean charge is taken out.
+        """
+        if not isinstance(permittivity, str):
+            checks.positive(self._label("permittivity"), permittivity)
+
+    def check(self, names: Names) -> None:
+        self._read(names)
+
+    def term(self, site: Site) -> "Electric":
+        return Electric(site, *self._read(site.problem.model.names))
+
+    def _read(self, names: Names) -> tuple[Formula, Formula, Held]:
+        permittivity = self._formula("permittivity", names)
+        if permittivity.is_number:
+            checks.positive(self._label("permittivity"), float(permittivity))
+        fixed: Held = {
+            name: [data.read_on_a_boundary(f"{self._label('fixed')} on {name!r}", given, names)]
+            for name, given in self.fixed().items()
+        }
+        return self._formula("charge", names), permittivity, fixed
 
 
 class Electric(LongRange):
@@ -23,15 +64,8 @@ class Electric(LongRange):
 
     name = "electric"
 
-    def __init__(
-        self,
-        space: Space,
-        problem: Problem,
-        functions: Functions,
-        wanted: Preferences,
-        dielectric: Dielectric,
-    ) -> None:
-        charge, permittivity, fixed = dielectric
+    def __init__(self, site: Site, charge: Formula, permittivity: Formula, fixed: Held) -> None:
+        space = site.space
         law = Law(
             {permittivity: np.eye(space.domain.mesh.geometry.dim)},
             {},
@@ -42,9 +76,9 @@ class Electric(LongRange):
         for name in fixed:
             require_off_the_axis(space, name, "a fixed voltage")
         blocks = Blocks(space, 1, space.stiffness_rule)
-        super().__init__(space, problem, functions, wanted, blocks, law)
+        super().__init__(site, blocks, law)
         #: Whether the electrodes' own field has an energy that no field can change.
-        self._has_offset = bool(fixed) and not permittivity.has(*problem.model.symbols)
+        self._has_offset = bool(fixed) and not permittivity.has(*site.problem.model.symbols)
         self._offset_varies = bool(self._held.timed) or permittivity.free_symbols - {*COORDINATES}
         self._bare: Balance | None = None
 

@@ -2,29 +2,19 @@
 
 import math
 import sys
-from collections.abc import Callable
 from typing import NamedTuple
 
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.energy.anisotropic import AnisotropicGradient
 from rlm_fem.energy.bulk import Bulk
-from rlm_fem.energy.elastic import Elastic
-from rlm_fem.energy.electric import Electric
 from rlm_fem.energy.gradient import Gradient
 from rlm_fem.energy.lattice import Lattice
 from rlm_fem.energy.long_range import LongRange
-from rlm_fem.energy.term import Tally, Term
+from rlm_fem.energy.term import Site, Tally, Term
 from rlm_fem.energy.wall import Wall
 from rlm_fem.kernels.vectors import Vectors
-from rlm_fem.physics.interactions import Dielectric, Solid
-from rlm_fem.physics.problem import Problem
-from rlm_fem.solvers.choice import Preferences
 from rlm_fem.space.follower import Follower
-from rlm_fem.space.functions import Functions
-from rlm_fem.space.space import Space
-
-_LONG_RANGE: dict[type, Callable[..., LongRange]] = {Solid: Elastic, Dielectric: Electric}
 
 
 class Survey(NamedTuple):
@@ -56,50 +46,34 @@ class Survey(NamedTuple):
 class Energy:
     """All methods are collective."""
 
-    def __init__(
-        self,
-        space: Space,
-        problem: Problem,
-        functions: Functions,
-        vectors: Vectors,
-        wanted: Preferences,
-    ) -> None:
+    def __init__(self, site: Site, vectors: Vectors) -> None:
+        space, problem, functions, _ = site
         self._space, self._families = space, problem.model.families
         kind = Lattice if self._families[0].field.forms_a_lattice else Gradient
         self.gradient = kind(space, problem, vectors)
         self.gradient_force = self.gradient.force
-        self.bulk = Bulk(space, problem, functions, vectors)
-        walls = [Wall(space, problem, functions, name) for name in problem.walls]
-        self.local_terms = [self.bulk, *walls]
-        self.anisotropic_terms = [
-            AnisotropicGradient(space, problem, functions, row) for row in problem.anisotropies
-        ]
-        self.long_range_terms: list[LongRange] = [
-            _LONG_RANGE[type(interaction)](space, problem, functions, wanted, interaction)
-            for interaction in problem.model.interactions
-        ]
-        #: The terms that must be shown each state.
-        self.followers: list[Follower] = [*self.anisotropic_terms, *self.long_range_terms]
-        self.terms: list[Term] = [
-            self.bulk,
-            *walls,
-            *self.anisotropic_terms,
-            *self.long_range_terms,
-        ]
+        self.bulk = Bulk(site, vectors)
+        self.local_terms = [self.bulk, *(Wall(site, name) for name in problem.walls)]
+        self.anisotropic_terms = [AnisotropicGradient(site, row) for row in problem.anisotropies]
+        added = [interaction.term(site) for interaction in problem.model.interactions]
+        self.terms: list[Term] = [*self.local_terms, *self.anisotropic_terms, *added]
+        #: The terms that must be shown each state, and those that checkpoints store.
+        self.followers = [term for term in self.terms if isinstance(term, Follower)]
+        self.long_range_terms = [term for term in self.terms if isinstance(term, LongRange)]
         names = dict.fromkeys(["gradient", *(term.name for term in self.terms)])
-        self.share_names = list(names) if self.long_range_terms else []
+        self.share_names = list(names) if added else []
         self.timed = [watched for term in self.terms for watched in term.timed]
         formulas = [problem.bulk, *problem.walls.values()]
         formulas += [anisotropy.kappa for anisotropy in problem.anisotropies.values()]
         #: Whether the energy of one state may change from step to step.
         self.varies = bool(self.timed) or any(f.has(*functions.symbols) for f in formulas)
-        self.varies |= any(term.varies for term in self.long_range_terms)
+        self.varies |= any(term.varies for term in self.terms)
         self._kappas = [max(problem.kappas[family.rows]) for family in self._families]
         self._undriven = [k for k, f in enumerate(self._families) if not f.field.descends]
 
     def potential_force(self, phi: Floats, time: float) -> Floats:
         """The load of the explicit terms' derivative, f."""
-        force = self.bulk.force(phi, time, None)
+        force = self.bulk.force(phi, time)
         for term in self.terms[1:]:
             force = term.force(phi, time, force)
         return force

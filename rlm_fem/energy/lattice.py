@@ -1,20 +1,17 @@
 """A crystal's gradient term, the integral of ((1 + Laplace) u)^2 / 2."""
 
-import numpy as np
-
 from rlm_fem.base.arrays import Floats
 from rlm_fem.energy.gradient import Gradient
 from rlm_fem.kernels.vectors import Vectors
 from rlm_fem.physics.problem import Problem
-from rlm_fem.solvers.potential import Potential
+from rlm_fem.solvers.projection import Projection
 from rlm_fem.space.space import Space
 
 
 class Lattice(Gradient):
     def __init__(self, space: Space, problem: Problem, vectors: Vectors) -> None:
         super().__init__(space, problem, vectors)
-        nowhere = np.zeros(space.size, dtype=bool)
-        self._field_of = Potential(space, nowhere, nowhere)
+        self._field_of = Projection(space)
 
     def times(
         self,

@@ -7,30 +7,21 @@ import numpy as np
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.energy import stiffness
+from rlm_fem.energy.term import Site, Term
 from rlm_fem.formulas.functions import Formula
 from rlm_fem.formulas.tape import Tape
 from rlm_fem.kernels.pointwise import Job, Pointwise
-from rlm_fem.physics.problem import Problem
 from rlm_fem.space.coefficients import Coefficients
-from rlm_fem.space.functions import Functions
 from rlm_fem.space.quadrature import Quadrature
-from rlm_fem.space.space import Space
 
 
-class Local:
+class Local(Term):
     """A subclass records what its survey needs, and then calls `_compile`."""
 
-    def __init__(
-        self,
-        space: Space,
-        problem: Problem,
-        functions: Functions,
-        quadrature: Quadrature,
-        formula: Formula,
-    ) -> None:
-        self.quadrature, self._space, self._problem = quadrature, space, problem
-        self._symbols = problem.model.symbols
-        self._tape, self._coefficients = Tape(), Coefficients(functions)
+    def __init__(self, site: Site, quadrature: Quadrature, formula: Formula) -> None:
+        self.quadrature, self._space, self._problem = quadrature, site.space, site.problem
+        self._symbols = site.problem.model.symbols
+        self._tape, self._coefficients = Tape(), Coefficients(site.functions)
         self._density = self._record(formula)
         self._slopes = self._tape.gradient(self._density, self._symbols)
 

@@ -15,19 +15,18 @@ from rlm_fem.base.arrays import Floats, Mask
 from rlm_fem.base.errors import InputError, NonFiniteError
 from rlm_fem.energy.nodal_inputs import NodalInputs, slope_by
 from rlm_fem.energy.snapshots import Mix, Snapshot, Snapshots
-from rlm_fem.energy.term import Tally
+from rlm_fem.energy.term import Site, Tally, Term
+from rlm_fem.formulas.data import Data
 from rlm_fem.formulas.functions import Formula, Magnitude
-from rlm_fem.physics.interactions import Held
-from rlm_fem.physics.problem import Problem
-from rlm_fem.solvers.choice import Preferences
 from rlm_fem.solvers.equilibrium import FULL, Balance, Equilibrium
 from rlm_fem.space.blocks import Blocks
 from rlm_fem.space.expression import words_for
 from rlm_fem.space.follower import NO_LIMIT, Follower, Limit
-from rlm_fem.space.functions import Functions
 from rlm_fem.space.held import HeldComponents
 from rlm_fem.space.media import Medium, UniformMedium, VaryingMedium
-from rlm_fem.space.space import Space
+
+#: By boundary, each component's value, or None where it is free.
+Held = dict[str, list[Data | None]]
 
 #: How many snapshots are kept, and by how much an adaptive step's solve improves on their mix:
 #: where the equilibrium is linear in the inputs, and where not.
@@ -62,21 +61,12 @@ class Solution(NamedTuple):
     mix: Mix
 
 
-class LongRange(Follower):
-    """A `Term`. A subclass states its `Law`, and turns the medium's balance into its energy."""
+class LongRange(Term, Follower):
+    """A subclass states its `Law`, and turns the medium's balance into its energy."""
 
-    name: str
-
-    def __init__(
-        self,
-        space: Space,
-        problem: Problem,
-        functions: Functions,
-        wanted: Preferences,
-        blocks: Blocks,
-        law: Law,
-    ) -> None:
-        self._space, self._functions, self._wanted, self._law = space, functions, wanted, law
+    def __init__(self, site: Site, blocks: Blocks, law: Law) -> None:
+        space, problem, functions, self._wanted = site
+        self._space, self._functions, self._law = space, functions, law
         self._blocks, self.components = blocks, blocks.components
         tensors = np.array(list(law.moduli.values()))
         self._misfits = np.reshape(list(law.misfits.values()), (len(law.misfits), len(tensors[0])))
@@ -102,7 +92,6 @@ class LongRange(Follower):
         )
         self._held = HeldComponents(space, law.fixed, blocks.components)
         self.timed = self._inputs.timed + self._held.timed
-        #: Whether the energy of one state may change from step to step.
         self.varies = self._inputs.vary or bool(self.timed)
         self._is_linear = not (self._medium.varies or self.varies)
         self._snapshots: Snapshots | None = None
@@ -124,26 +113,17 @@ class LongRange(Follower):
         kept = snapshots[: _KEPT[self._is_linear]]
         self._snapshots = Snapshots(self._space, kept, 0.1 / _ROUGH[self._is_linear])
 
-    def response(self, phi: Floats, time: float) -> dict[str, Floats]:
-        """w by its name, with a row for each local degree of freedom."""
-        raise NotImplementedError
-
-    def frame(self, phi: Floats, time: float) -> dict[str, Floats]:
-        """The same for all that the output holds."""
-        return self.response(phi, time)
-
     def value(self, phi: Floats, time: float) -> float:
         return self._solved(phi, time).mix.energy()[0] / self._space.comm.size
 
-    def force(self, phi: Floats, time: float, so_far: Floats | None) -> Floats:
+    def force(self, phi: Floats, time: float, so_far: Floats) -> Floats:
         force = self._inputs.force(phi, self._solved(phi, time, True).mix.slopes, time)
-        return force if so_far is None else np.add(so_far, force, out=so_far)
+        return np.add(so_far, force, out=so_far)
 
     def survey(self, phi: Floats, time: float, tally: Tally) -> None:
         mix = self._solved(phi, time).mix
         value, doubt = (part / self._space.comm.size for part in mix.energy())
-        tally.value += value
-        tally.size += abs(value)
+        tally.add(value)
         tally.doubt += doubt
         self._inputs.survey(phi, mix.slopes, time, tally)
 

@@ -1,15 +1,30 @@
-"""What a term of the free energy must offer. A new term is one file and a line in `Energy`.
+"""What a term of the free energy must offer. docs/architecture.md shows a new one.
 
 The state `phi` has a row for each mode. A *load* is a linear functional on states, stored like
 one: `space.pair(load, change)` is its value. With the lumped mass it is a plain array of values.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple
 
 from rlm_fem.base.arrays import Floats
+from rlm_fem.physics.problem import Problem
+from rlm_fem.solvers.choice import Preferences
+from rlm_fem.space.functions import Functions
 from rlm_fem.space.lookout import Watched
+from rlm_fem.space.space import Space
+
+
+class Site(NamedTuple):
+    """All that a term is built from."""
+
+    space: Space
+    problem: Problem
+    functions: Functions
+    #: What the user asked of the linear solvers.
+    preferences: Preferences
 
 
 @dataclass
@@ -31,20 +46,44 @@ class Tally:
     masses: list[float] = field(default_factory=list)
     extremes: list[float] = field(default_factory=list)
 
+    def add(self, value: float) -> None:
+        self.value += value
+        self.size += abs(value)
 
-class Term(Protocol):
+
+class Term:
     """A part of the energy that the schemes treat explicitly. All methods are collective."""
 
-    #: Under which the history lists its share.
+    #: Under which the history lists its value.
     name: str
     #: What in it varies with time.
-    timed: list[Watched]
+    timed: Sequence[Watched] = ()
+    #: Whether the energy of one state may change from step to step for another reason.
+    varies = False
 
     def value(self, phi: Floats, time: float) -> float:
         """This rank's share."""
+        raise NotImplementedError
 
-    def force(self, phi: Floats, time: float, so_far: Floats | None) -> Floats:
+    def force(self, phi: Floats, time: float, so_far: Floats) -> Floats:
         """The load of its derivative, added to `so_far`, which it may overwrite."""
+        raise NotImplementedError
+
+    def stiffness(self, phi: Floats, time: float) -> float:
+        """A bound on its second derivative, in the units of F''."""
+        raise NotImplementedError
 
     def survey(self, phi: Floats, time: float, tally: Tally) -> None:
-        """Adds its value, and a bound on its stiffness."""
+        """Adds its value and its stiffness. A term that finds both in one pass overrides this."""
+        tally.add(self.value(phi, time))
+        bound = self.stiffness(phi, time)
+        for row, column in tally.stiffness:
+            tally.stiffness[row, column] += bound * (row == column)
+
+    def response(self, phi: Floats, time: float) -> dict[str, Floats]:
+        """What it adds to the fields, by name, with a row for each local degree of freedom."""
+        return {}
+
+    def frame(self, phi: Floats, time: float) -> dict[str, Floats]:
+        """The same for all that it adds to the output."""
+        return self.response(phi, time)

@@ -2,31 +2,28 @@
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.energy.local import Local
-from rlm_fem.energy.term import Tally
+from rlm_fem.energy.term import Site, Tally
 from rlm_fem.kernels.pointwise import Job
-from rlm_fem.physics.problem import Problem
 from rlm_fem.space.boundaries import rule_on
-from rlm_fem.space.functions import Functions
-from rlm_fem.space.space import Space
 
 
 class Wall(Local):
     name = "walls"
 
-    def __init__(self, space: Space, problem: Problem, functions: Functions, boundary: str) -> None:
+    def __init__(self, site: Site, boundary: str) -> None:
+        space, problem = site.space, site.problem
         self._rule = rule = rule_on(space, boundary, "a contact angle or a wall energy")
-        super().__init__(space, problem, functions, rule, problem.walls[boundary])
+        super().__init__(site, rule, problem.walls[boundary])
         # A node on the wall feels the bulk's stiffness, and the wall's spread over its volume.
         per_volume = rule.weights / (space.mass_diagonal[rule.nodes] * space.unit_volume)
         both = self._record(problem.bulk) + self._coefficients.given(per_volume) * self._density
         hessian = self._hessian(self._tape.gradient(self._tape.record(both), self._symbols))
         self._compile(Job(integrals=[self._density], maxima=self._row_sums(hessian)))
 
-    def force(self, phi: Floats, time: float, so_far: Floats | None) -> Floats:
+    def force(self, phi: Floats, time: float, so_far: Floats) -> Floats:
         return self._rule.load(self.slopes_at_points(phi, time), so_far)
 
     def survey(self, phi: Floats, time: float, tally: Tally) -> None:
         value, *maxima = self._run("survey", phi, time)
-        tally.value += value
-        tally.size += abs(value)
+        tally.add(value)
         self._largest_by_block(maxima, tally.stiffness)

@@ -83,6 +83,16 @@ class Names:
             raise typed.mistake(cause, place)
         return formula
 
+    def formula_of(
+        self, given: Any, where: str, allowed: Collection[Formula] | None = None
+    ) -> Formula:
+        """A number or an expression, by default of all that an energy may hold."""
+        if isinstance(given, str):
+            return self.parse(given, where, self.variables if allowed is None else allowed)
+        if isinstance(given, numbers.Real):
+            return sympy.Float(checks.finite(where, given))
+        raise InputError(f'{where} must be an expression, such as "c^4 - c^2"; got {given!r}.')
+
     def _origin(self, node: ast.expr, shows: Callable[[Part], bool]) -> ast.expr:
         """The first of the innermost pieces from which a fault reaches the node."""
         inner = terms_of(node)[1] if is_a_sum(node) else ast.iter_child_nodes(node)

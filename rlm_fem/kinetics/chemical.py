@@ -1,7 +1,7 @@
 """mu as a field, for output and for the work that sources and reservoirs do."""
 
 from rlm_fem.base.arrays import Floats
-from rlm_fem.solvers.potential import Potential
+from rlm_fem.solvers.projection import Projection
 from rlm_fem.space.constraints import Constraint
 from rlm_fem.space.space import Space
 
@@ -17,7 +17,7 @@ class ChemicalPotential:
         # Where phi is fixed the load is a reaction, not mu. There phi's own equation decides:
         # no flux if mass is kept, and otherwise mu = 0.
         sealed = fixed_phi.mask & ~fixed_mu.mask & conserving
-        self._potential = Potential(space, (fixed_phi.mask | fixed_mu.mask) & ~sealed, sealed)
+        self._potential = Projection(space, (fixed_phi.mask | fixed_mu.mask) & ~sealed, sealed)
 
     def __call__(self, load: Floats, fed: bool = True, flux: Floats | None = None) -> Floats:
         """Unless `fed`, fixed values count as zero. `flux` is the load of -Laplace(mu) on walls."""

@@ -8,11 +8,12 @@ import sympy
 
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats, Mask
+from rlm_fem.base.memo import LastFew
 from rlm_fem.formulas.data import Data
 from rlm_fem.formulas.functions import COORDINATES, TIME, Formula, at, evaluate
 from rlm_fem.physics.velocity import Velocity
 from rlm_fem.space.coefficients import finite_part_of
-from rlm_fem.space.functions import Functions
+from rlm_fem.space.functions import Functions, Reading
 from rlm_fem.space.lookout import Watched
 from rlm_fem.space.matrices import Multiplier
 from rlm_fem.space.space import Space
@@ -20,7 +21,7 @@ from rlm_fem.space.space import Space
 #: Facets only approximate a curved wall, so a flow along it crosses them by up to this share.
 _GRAZING = 0.1
 _TRIFLE = 1e-6
-_REMEMBERED = 3
+_REMEMBERED = 4
 
 
 class Moment(NamedTuple):
@@ -55,21 +56,12 @@ class Flow:
         parts = [p if isinstance(p, Data) else _time_in(p) for p in self._components]
         points = space.numbering.points
         self.watched = [Watched(part, points, False) for part in parts if part.varies_in_time]
-        self._recent: dict[tuple[float, int], Moment] = {}
+        self._recent = LastFew[Moment](_REMEMBERED)
 
     def at(self, time: float) -> Moment:
         reading = self._functions.at(time)
-        if (key := (time * bool(self.watched), reading.number)) not in self._recent:
-            points = self._space.numbering.points
-            velocity = np.empty((len(self._components), self._space.size))
-            with parallel.failing_together(self._space.comm):
-                for axis, part in enumerate(self._components):
-                    if not isinstance(part, Data):
-                        part = _with_values(part, reading.values)
-                    velocity[axis] = part(points, time)
-            self._recent = dict(list(self._recent.items())[-_REMEMBERED:])
-            self._recent[key] = self._moment(velocity)
-        return self._recent[key]
+        key = time * bool(self.watched), reading.number
+        return self._recent.get(key, lambda: self._moment(self._velocity(time, reading)))
 
     def carrying(self, field: Floats, time: float) -> Floats:
         """The load of -div(velocity field)."""
@@ -80,6 +72,15 @@ class Flow:
             load -= moment.outflow * field
         # One step towards the consistent mass keeps short waves from lagging behind as ripples.
         return load if self._mass is None else 2 * load - self._mass(load) / pairing
+
+    def _velocity(self, time: float, reading: Reading) -> Floats:
+        velocity = np.empty((len(self._components), self._space.size))
+        with parallel.failing_together(self._space.comm):
+            for axis, part in enumerate(self._components):
+                if not isinstance(part, Data):
+                    part = _with_values(part, reading.values)
+                velocity[axis] = part(self._space.numbering.points, time)
+        return velocity
 
     def _moment(self, velocity: Floats) -> Moment:
         space, speeds = self._space, np.linalg.norm(velocity, axis=0)

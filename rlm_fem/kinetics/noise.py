@@ -16,7 +16,7 @@ from rlm_fem.kinetics.mobility import Mobility
 from rlm_fem.kinetics.source import Source
 from rlm_fem.physics.family import Mode
 from rlm_fem.physics.problem import Problem
-from rlm_fem.solvers.potential import Potential
+from rlm_fem.solvers.projection import Projection
 from rlm_fem.space.cells import InCells, in_cells
 from rlm_fem.space.functions import Functions
 from rlm_fem.space.space import Space
@@ -94,9 +94,8 @@ class Noise(Source):
         return (cells[:, None] * count + np.arange(count)).ravel()
 
     @cached_property
-    def _field_of(self) -> Potential:
-        nowhere = np.zeros(self._space.size, dtype=bool)
-        return Potential(self._space, nowhere, nowhere)
+    def _field_of(self) -> Projection:
+        return Projection(self._space)
 
 
 class NoisyFlux(Noise):

@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
+from rlm_fem.base.memo import LastFew
 from rlm_fem.formulas.data import Data
 from rlm_fem.space.quadrature import Quadrature
 from rlm_fem.space.space import Space
 
-_REMEMBERED = 3
+_REMEMBERED = 4
 
 
 class Source(ABC):
@@ -40,14 +41,14 @@ class GivenSource(Source):
     def __init__(self, space: Space, data: Data, rule: Quadrature) -> None:
         self._space, self._data, self._rule = space, data, rule
         self._points = rule.points
-        self._recent: dict[float, Floats] = {}
+        self._recent = LastFew[Floats](_REMEMBERED)
 
     def load(self, time: float) -> Floats:
         """The same for the same time, also if a callable draws random numbers. Collective."""
         time = time if self._data.varies_in_time else 0.0
-        if time not in self._recent:
-            with parallel.failing_together(self._space.comm):
-                values = self._data(self._points, time)
-            self._recent = dict(list(self._recent.items())[-_REMEMBERED:])
-            self._recent[time] = self._rule.load(values)
-        return self._recent[time]
+        return self._recent.get(time, lambda: self._evaluated(time))
+
+    def _evaluated(self, time: float) -> Floats:
+        with parallel.failing_together(self._space.comm):
+            values = self._data(self._points, time)
+        return self._rule.load(values)

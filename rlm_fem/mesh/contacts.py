@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rlm_fem.base import graphs
 from rlm_fem.base.arrays import Floats, Integers
 from rlm_fem.mesh.facets import Facets
 from rlm_fem.mesh.folds import words_for
@@ -19,10 +20,7 @@ def tolerance(points: Floats, cells: Integers) -> float:
 
 def groups(count: int, pairs: Integers) -> Integers:
     """For each of so many items, the first of those that a chain of pairs leads to."""
-    from scipy.sparse import coo_matrix, csgraph
-
-    graph = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
-    labels = csgraph.connected_components(graph, directed=False)[1]
+    labels = graphs.components(count, *pairs.T)[1]
     return np.unique(labels, return_index=True)[1][labels]
 
 

@@ -1,11 +1,9 @@
 """The kinds of field that a model may hold. The model checks them, so that it can name them."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import numpy as np
-
-from rlm_fem.base.settings import Configurable
+from rlm_fem.base.settings import Configurable, copied
 from rlm_fem.formulas.data import Given
 
 Constant = float | str
@@ -13,14 +11,6 @@ Constant = float | str
 Constants = Constant | Sequence[Constant] | Sequence[Sequence[Constant]]
 #: For a family also a list with one for each member.
 Values = Given | Sequence[Given]
-
-
-def copied(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: copied(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray):
-        return value.tolist()
-    return list(map(copied, value)) if isinstance(value, list | tuple) else value
 
 
 class Field(Configurable, abstract=True):
@@ -42,8 +32,6 @@ class Field(Configurable, abstract=True):
         fixed_mu: Mapping[str, Values] | None = None,
         flux: Mapping[str, Values] | None = None,
     ) -> None:
-        # Checkpoints store the arguments later, when a sweep may have changed a list in place.
-        self.arguments.update(copied(self.arguments))
         self.kappa, self.mobility, self.count = copied(kappa), copied(mobility), count
         self.source, self.fixed, self.fixed_mu = map(copied, (source, fixed, fixed_mu))
         self.flux = copied(flux)

@@ -14,7 +14,7 @@ from rlm_fem.formulas.symbols import symbol_for
 from rlm_fem.formulas.text import plain
 from rlm_fem.physics.family import MOST_FIELDS, Family, members_of
 from rlm_fem.physics.fields import Field
-from rlm_fem.physics.interactions import Interaction, formula_of, listed
+from rlm_fem.physics.interactions import Interaction, listed
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.potentials import Density
 from rlm_fem.physics.velocity import GivenVelocity, Velocity
@@ -59,10 +59,10 @@ class Model(Configurable):
         self.potential_names = (
             ["mu"] if self.members == ["phi"] else [f"mu_{m}" for m in self.members]
         )
-        long_range = listed(interactions)
+        self.interactions = listed(interactions)
         #: What interactions add to the output, with each array's width, and to the fields.
-        self.outputs = {name: width for i in long_range for name, width in i.outputs.items()}
-        self.responses = [next(iter(interaction.outputs)) for interaction in long_range]
+        self.outputs = {name: width for i in self.interactions for name, width in i.outputs.items()}
+        self.responses = [next(iter(i.outputs)) for i in self.interactions if i.outputs]
         self._require_distinct([*(n for n, f in named if f.count is not None), *self.outputs])
         known = {name: symbol_for(name) for name in map(plain, self.members)}
         self.symbols = list(known.values())
@@ -70,10 +70,6 @@ class Model(Configurable):
             if field.count is not None:
                 known[name] = [known[plain(member)] for member in family]
         self.names = Names(known, define)
-        if self.arguments.get("define"):
-            # Checkpoints store the arguments later, when a sweep may have changed a table.
-            tables = {k: dict(v) for k, v in (define or {}).items() if isinstance(v, Mapping)}
-            self.arguments["define"].update(tables)
         self.families = [
             Family(
                 name, field, self.members.index(family[0]), self.names, partial(self._label, name)
@@ -81,28 +77,26 @@ class Model(Configurable):
             for (name, field), family in zip(named, members, strict=True)
         ]
         self.velocity = None if velocity is None else Velocity(velocity, self.names)
-        # Checkpoints store the arguments later, when a sweep may have changed a list.
-        if isinstance(velocity, list):
-            self.arguments["velocity"] = list(velocity)
-        if long_range:
-            self.arguments["interactions"] = long_range
-        self.interactions = [interaction.read(self.names) for interaction in long_range]
+        if self.interactions:
+            self.arguments["interactions"] = self.interactions
+        for interaction in self.interactions:
+            interaction.check(self.names)
         self.density = self._density(energy)
         self._walls = {
-            name: formula_of(value, f"walls on {name!r}", self.names)
+            name: self.names.formula_of(value, f"walls on {name!r}")
             for name, value in checks.by_boundary("walls", walls).items()
         }
 
     def boundary_names(self) -> list[str]:
         held = (name for f in self.families for name in (*f.fixed, *f.fixed_mu, *f.fluxes))
-        return [*self._walls, *held, *(name for i in self.interactions for name in i.fixed)]
+        return [*self._walls, *held, *(name for i in self.interactions for name in i.fixed())]
 
     def wall_energies(self, interface: Interface) -> dict[str, Formula]:
         """`interface` is that of the first field."""
         return self._walls
 
     def _density(self, energy: Any) -> Density:
-        return Density(formula_of(energy, "the energy", self.names))
+        return Density(self.names.formula_of(energy, "the energy"))
 
     def _label(self, field: str, option: str) -> str:
         return f"{option} of {field!r}"

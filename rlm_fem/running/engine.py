@@ -14,7 +14,6 @@ from rlm_fem.control.watch import Watch
 from rlm_fem.formulas.expressions import require_name
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.output.history import Log
-from rlm_fem.physics.interactions import formula_of
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.problem import Origin, Problem
 from rlm_fem.running import advice, turned_seams
@@ -103,7 +102,7 @@ class Engine:
     def __post_init__(self) -> None:
         system = self.system
         formulas = [
-            formula_of(given, f"the measure {name!r}", system.model.names)
+            system.model.names.formula_of(given, f"the measure {name!r}")
             for name, given in (self.settings.measure or {}).items()
         ]
         self._measures = formulas and Integrals(
@@ -135,7 +134,7 @@ class Engine:
     def responses(self, for_a_frame: bool = False) -> dict[str, Floats]:
         """What interactions add, at the local degrees of freedom. Collective."""
         phi, time, arrays = self.state.phi, self.state.energy_time, dict[str, Floats]()
-        for term in self.system.energy.long_range_terms:
+        for term in self.system.energy.terms:
             arrays |= term.frame(phi, time) if for_a_frame else term.response(phi, time)
         return arrays
 

@@ -9,12 +9,12 @@ from rlm_fem.base import checks, compat, parallel
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.errors import InputError
 from rlm_fem.base.foreign import Function
+from rlm_fem.base.memo import LastFew
 from rlm_fem.formulas import levels
 from rlm_fem.formulas.functions import at
 from rlm_fem.mesh import reference
 from rlm_fem.mesh.cutting import Simplices
 from rlm_fem.mesh.particles import Images, Particles, brought_home, particles
-from rlm_fem.physics.interactions import formula_of
 from rlm_fem.running.engine import Engine
 from rlm_fem.space.integrals import Integrals
 
@@ -24,17 +24,16 @@ _INTEGRALS_KEPT = 32
 class Probes:
     def __init__(self, engine: Engine) -> None:
         self._engine, self._system, self._space = engine, engine.system, engine.system.space
-        self._integrals: dict[str, Integrals] = {}
+        self._integrals = LastFew[Integrals](_INTEGRALS_KEPT)
 
     def integral(self, expression: Any) -> float:
         system, state = self._system, self._engine.state
-        if (key := repr(expression)) not in self._integrals:
-            formula = formula_of(expression, "the integrand", system.model.names)
-            self._integrals = dict(list(self._integrals.items())[-_INTEGRALS_KEPT:])
-            self._integrals[key] = Integrals(
-                self._space, system.problem, system.functions, [formula]
-            )
-        return self._integrals[key](state.phi, state.time)[0]
+
+        def compiled() -> Integrals:
+            formula = system.model.names.formula_of(expression, "the integrand")
+            return Integrals(self._space, system.problem, system.functions, [formula])
+
+        return self._integrals.get(repr(expression), compiled)(state.phi, state.time)[0]
 
     def sample(self, points: Any, function: Function) -> Floats:
         space, numbering = self._space, self._space.numbering
@@ -60,7 +59,7 @@ class Probes:
 
     def particles(self, condition: Any) -> Particles:
         model, space, state = self._system.model, self._space, self._engine.state
-        formula = formula_of(condition, "the condition", model.names)
+        formula = model.names.formula_of(condition, "the condition")
         if not levels.is_a_condition(formula):
             raise InputError(
                 f'particles needs a condition such as "{model.members[0]} > 0", got {condition!r}.'

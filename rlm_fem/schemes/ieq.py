@@ -28,7 +28,7 @@ class IEQ(Scheme):
         self._refuse_time_in_the_energy(system)
         if system.energy.anisotropic_terms:
             raise self._refusal("a kappa that varies")
-        if system.energy.long_range_terms:
+        if system.model.interactions:
             raise self._refusal("interactions")
         try:
             return state.memory._replace(at_points=tuple(self._roots(system, state.phi)[0]))

@@ -38,6 +38,6 @@ def integrals(step: Step, surrogate: float | str, first: Floats, second: Floats)
         ]
     )
     for term in system.energy.terms[1:]:
-        force = term.force(about, time, None)
+        force = term.force(about, time, np.zeros_like(about))
         sums[:2] += term.value(about, time) + system.pair(force, offset), system.pair(force, second)
     return sums.tolist()

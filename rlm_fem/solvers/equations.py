@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from rlm_fem.base.arrays import Floats
 from rlm_fem.base.foreign import Matrix, Rows
-from rlm_fem.solvers.potential import Potential
+from rlm_fem.solvers.projection import Projection
 from rlm_fem.space import matrices
 from rlm_fem.space.constraints import Constraint
 from rlm_fem.space.space import Space
@@ -199,9 +199,9 @@ class MixedBlocks:
         return float(space.stiffness.getDiagonal().sum() / space.numbering.total)
 
     @cached_property
-    def _potential(self) -> Potential:
+    def _potential(self) -> Projection:
         held = self.fixed_mu.mask
-        return Potential(self.space, held, self.fixed_phi.mask & ~held)
+        return Projection(self.space, held, self.fixed_phi.mask & ~held)
 
     @staticmethod
     def _coefficients(operator: Operator) -> tuple[Floats, Floats]:

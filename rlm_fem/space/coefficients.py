@@ -6,11 +6,12 @@ import numpy as np
 import sympy
 
 from rlm_fem.base.arrays import Floats
+from rlm_fem.base.memo import LastFew
 from rlm_fem.formulas.data import Data
 from rlm_fem.formulas.events import Events
 from rlm_fem.formulas.functions import COORDINATES, TIME, Formula, at, evaluate
 from rlm_fem.space.cells import InCells
-from rlm_fem.space.functions import Functions
+from rlm_fem.space.functions import Functions, Reading
 from rlm_fem.space.lookout import Watched
 from rlm_fem.space.quadrature import AtGaussPoints, Quadrature
 
@@ -62,7 +63,7 @@ class Coefficients:
         for row, values in enumerate([*self._given.values(), *regional], len(formulas)):
             self._first[row] = values
         self._timed = {row: formula for row, formula in enumerate(formulas) if formula.has(TIME)}
-        self._recent: dict[tuple[float, int], Floats] = {}
+        self._recent = LastFew[Floats](3)
         parts = (finite_part_of(formula, self._label) for formula in self._timed.values())
         return [Watched(part, self._points, False) for part in parts]
 
@@ -71,14 +72,16 @@ class Coefficients:
         if not (self._timed or self.functions):
             return self._first
         reading = self._functions.at(time)
-        if (key := (time * bool(self._timed), reading.number)) not in self._recent:
-            self._recent = dict(list(self._recent.items())[-2:])
-            self._recent[key] = values = self._first.copy()
-            for row, formula in self._timed.items():
-                values[row] = evaluate(formula, at(self._points, time))
-            for row, symbol in enumerate(self.functions, len(values) - len(self.functions)):
-                values[row] = self._quadrature.values(reading.values[symbol])
-        return self._recent[key]
+        key = time * bool(self._timed), reading.number
+        return self._recent.get(key, lambda: self._evaluated(time, reading))
+
+    def _evaluated(self, time: float, reading: Reading) -> Floats:
+        values = self._first.copy()
+        for row, formula in self._timed.items():
+            values[row] = evaluate(formula, at(self._points, time))
+        for row, symbol in enumerate(self.functions, len(values) - len(self.functions)):
+            values[row] = self._quadrature.values(reading.values[symbol])
+        return values
 
     def _by_region(self, symbol: Formula, rule: Quadrature | InCells) -> Floats:
         if not isinstance(rule, AtGaussPoints | InCells):

@@ -7,11 +7,12 @@ import numpy as np
 
 from rlm_fem.base import parallel
 from rlm_fem.base.arrays import Floats
+from rlm_fem.base.memo import LastFew
 from rlm_fem.formulas.data import Data
 from rlm_fem.space.boundaries import require_off_the_axis
 from rlm_fem.space.space import Space
 
-_REMEMBERED = 3
+_REMEMBERED = 4
 #: A sudden change counts as a jump from this share of the values' size on.
 _LEAST_JUMP = 1e-6
 
@@ -29,7 +30,7 @@ class Constraint:
             require_off_the_axis(space, name, "a fixed value")
             self.mask |= (nodes := space.nodes_on(name))
             self._parts.append((np.flatnonzero(nodes), data))
-        self._recent: dict[float, Floats] = {}
+        self._recent = LastFew[Floats](_REMEMBERED)
         #: Those of the time that it was last moved to.
         self.values = self.until(0.0)
 
@@ -55,11 +56,13 @@ class Constraint:
         return parallel.ranges(comm, self.values[self.mask][None])[0] if self.active else []
 
     def _at(self, time: float) -> Floats:
-        if (time := time * self.timed) not in self._recent:
-            space, values = self._space, np.zeros(self._space.size)
-            for nodes, data in self._parts:
-                with parallel.failing_together(space.comm):
-                    when = [time] * data.varies_in_time
-                    values[nodes] = data(space.numbering.points[:, nodes], *when)
-            self._recent = dict(list(self._recent.items())[-_REMEMBERED:]) | {time: values}
-        return self._recent[time]
+        time *= self.timed
+        return self._recent.get(time, lambda: self._evaluated(time))
+
+    def _evaluated(self, time: float) -> Floats:
+        space, values = self._space, np.zeros(self._space.size)
+        for nodes, data in self._parts:
+            with parallel.failing_together(space.comm):
+                when = [time] * data.varies_in_time
+                values[nodes] = data(space.numbering.points[:, nodes], *when)
+        return values

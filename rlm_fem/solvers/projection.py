@@ -1,4 +1,4 @@
-"""Finds mu from its load."""
+"""Finds a field, such as mu, from its load."""
 
 from functools import cached_property
 
@@ -12,10 +12,12 @@ from rlm_fem.space import matrices
 from rlm_fem.space.space import Space
 
 
-class Potential:
+class Projection:
     """M mu = load, but mu = 0 on `held` nodes, and K mu = flux on `sealed` ones. Collective."""
 
-    def __init__(self, space: Space, held: Mask, sealed: Mask) -> None:
+    def __init__(self, space: Space, held: Mask | None = None, sealed: Mask | None = None) -> None:
+        nowhere = np.zeros(space.size, dtype=bool)
+        held, sealed = nowhere if held is None else held, nowhere if sealed is None else sealed
         self._space, self._sealed, self._free = space, sealed, ~(held | sealed)
         # With the lumped mass, only the sealed nodes are left to solve for.
         (self._unknown,) = np.nonzero(sealed if space.lumped else ~held)
