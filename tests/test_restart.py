@@ -103,15 +103,17 @@ def test_format_1_still_opens(tmp_path, name):
     assert frame_times(folder) == [0, 0.1, 0.2]
 
 
-@pytest.mark.parametrize("name", ["coupled_family", "ieq_with_a_wall"])
+@pytest.mark.parametrize(
+    "name", ["coupled_family", "ieq_with_a_wall", "stress_and_charge", "regions_and_heat", "noise"]
+)
 def test_format_2_still_opens(tmp_path, name):
     """Stored folders of format 2, stopped at t = 0.1. Never write them again."""
     folder = shutil.copytree(TESTS / "format_2" / name, tmp_path / name)
     stored = results.history(folder)
     sim = rlm.Simulation.resume(folder)
-    for field, function in sim.fields.items():
+    for field in sim.potentials:
         in_frame = np.sort(sorted_frame(folder, field=field))
-        assert np.sort(function.x.array) == pytest.approx(in_frame, abs=1e-14)
+        assert np.sort(sim.fields[field].x.array) == pytest.approx(in_frame, abs=1e-14)
     run(sim, 0.2)
     table = results.history(folder)
     for column, before in stored.items():

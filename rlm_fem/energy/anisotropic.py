@@ -97,7 +97,7 @@ class AnisotropicGradient(Term, Follower):
     def _judge(self, phi: Floats, time: float) -> None:
         fields = parallel.ranges(self._space.comm, self._problem.fields_of(phi))
         ranges = dict(self._problem.ranges_at(fields, time))
-        ranges |= zip(self._functions.symbols, self._functions.ranges(), strict=True)
+        ranges |= zip(self._problem.model.names.functions, self._functions.ranges(), strict=True)
         if self._judged is None or any(
             _has_moved(self._judged[symbol], ranges[symbol]) for symbol in self._anisotropy.others
         ):
