@@ -253,3 +253,12 @@ def test_the_stabiliser_does_not_drag_a_slow_ripple(height, allowed):
         run(sim, until)
         sizes.append(wave @ sim.phi.x.array)
     assert np.log(sizes[0] / sizes[1]) / 100 == pytest.approx((np.pi / 40) ** 2, rel=allowed)
+
+
+def test_a_tilt_that_falls_beyond_the_wells_does_not_shorten_the_interface():
+    model = rlm.Model({"u": rlm.NonConserved(kappa=1)}, "u^2*(1 - u)^2 - u^3*(6*u^2 - 15*u + 10)/4")
+    u = np.linspace(0, 1, 1001)
+    length = (-(2 - 12 * u + 12 * u**2 - 15 * u * (2 * u**2 - 3 * u + 1)).min()) ** -0.5
+    rlm.Simulation(rlm.box(10, 10), model, initial="x / 10")
+    with pytest.warns(UserWarning, match=f"interface length is {length:.3g}"):
+        rlm.Simulation(rlm.box(10, 5), model, initial="x / 10")

@@ -38,8 +38,14 @@ class Interface:
 
     @cached_property
     def barrier(self) -> float:
-        """|min F''| where that is negative, and otherwise 0."""
-        return -self.potential(self._samples, derivative=2).min(initial=0.0)
+        """|min F''| where that is negative, and otherwise 0.
+
+        A quintic tilt bends F down without end beyond a well. No interface gets there.
+        """
+        curvatures = self.potential(self._samples, derivative=2)
+        (convex,) = np.nonzero(curvatures > 0)
+        between_wells = curvatures[convex[0] : convex[-1]] if len(convex) else curvatures
+        return -(between_wells.min(initial=0.0) or curvatures.min(initial=0.0))
 
     @cached_property
     def stiffness(self) -> float:
