@@ -25,6 +25,15 @@ _STATUS = (
 )
 
 
+class _Resumed(Simulation):
+    def last_options(self) -> dict[str, Any] | None:
+        """Those that `run` would not take over, and its folder."""
+        if self._plan is None or self._recorder is None:
+            return None
+        plan, folder = self._plan, self._recorder.path
+        return {"output": folder, "wall_time": plan.wall_time, "progress": plan.progress}
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     warnings.formatwarning = lambda message, *_, **__: f"rlm-fem: warning: {message}\n"
     with contextlib.ExitStack() as stack:
@@ -84,8 +93,8 @@ def _parser() -> argparse.ArgumentParser:
     measure.add_argument(
         "--level", type=float, help="particles lie above it; default: the middle of the range"
     )
-    example = command("example", _example, "print a case to start from")
-    example.add_argument("name", help=f"one of: {', '.join(_EXAMPLES)}")
+    example = command("example", _example, "list the cases to start from, or print one")
+    example.add_argument("name", nargs="?", help="leave it out for the list")
     return parser
 
 
@@ -95,13 +104,12 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _resume(options: argparse.Namespace) -> None:
-    simulation = Simulation.resume(options.folder)
-    plan, folder = simulation.last_run()
-    if plan is None or folder is None:
+    simulation = _Resumed.resume(options.folder)
+    if (arguments := simulation.last_options()) is None:
         raise InputError(
             f"{options.folder} lies in no output folder. Put it into FOLDER/checkpoints."
         )
-    _finish(simulation, {"wall_time": plan.wall_time, "progress": plan.progress}, options)
+    _finish(simulation, arguments, options)
 
 
 def _finish(simulation: Simulation, arguments: dict[str, Any], options: argparse.Namespace) -> None:
@@ -109,7 +117,7 @@ def _finish(simulation: Simulation, arguments: dict[str, Any], options: argparse
         if getattr(options, name, None) is not None:
             arguments[name] = getattr(options, name)
     simulation.run(**arguments)
-    fields = Path(simulation.last_run()[1] or "", "fields.xdmf")
+    fields = checks.path("output", arguments["output"]).resolve() / "fields.xdmf"
     _say(f"Results up to t = {simulation.time:g} are written. Open {fields} in ParaView.")
 
 
@@ -127,7 +135,12 @@ def _measure(options: argparse.Namespace) -> None:
 
 
 def _example(options: argparse.Namespace) -> None:
-    _say(_EXAMPLES[checks.choice("example", options.name, _EXAMPLES)].read_text().rstrip())
+    if options.name is not None:
+        _say(_EXAMPLES[checks.choice("example", options.name, _EXAMPLES)].read_text().rstrip())
+        return
+    width = max(map(len, _EXAMPLES))
+    for name, path in _EXAMPLES.items():
+        _say(f"{name:{width}}  {path.read_text().splitlines()[0].removeprefix('# ')}")
 
 
 def _say(text: str, stream: Any = None) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, Self
 
 from mpi4py import MPI
 
@@ -55,9 +55,16 @@ class Simulation:
         max_dt: float | None = None,
         measure: Mapping[str, str] | None = None,
     ) -> None:
-        """`dt` is a fixed step. Without it the step adapts to `tolerance`, up to `max_dt`.
+        """Sets `model` up on `domain`, which is a Domain or a DOLFINx mesh.
 
-        `measure` maps names to expressions, whose integrals the history then holds.
+        - `initial`: a number, an expression, a callable of x, an array, a Function or a state such
+          as noise(); with several fields, a mapping from their names to these.
+        - `scheme`: RLMPC() by default.
+        - `dt`: a fixed step. Without it the step adapts to `tolerance`, up to `max_dt`.
+        - `degree`: that of the elements, up to 2 on simplices and 4 on other cells.
+        - `mass`: "auto", "lumped" or "consistent".
+        - `solver`: "auto", "direct", "iterative" or "multigrid", with `petsc_options` for its KSP.
+        - `measure`: maps names to expressions, whose integrals the history then holds.
         """
         began = perf_counter()
         if scheme is None:
@@ -72,11 +79,11 @@ class Simulation:
     @classmethod
     def resume(
         cls, output: str | os.PathLike[str], *, comm: parallel.Comm | None = None, **code: Any
-    ) -> "Simulation":
-        """The simulation of the newest checkpoint in an output folder, or of one checkpoint file.
+    ) -> Self:
+        """The simulation of the newest checkpoint in the folder `output`, or of that one file.
 
-        `run()` then finishes the run. Arguments of the model that held Python callables are
-        passed again under their names.
+        `run()` then finishes the run, on the ranks of `comm`. In `code`, pass again by name the
+        arguments of the model that held Python callables.
         """
         simulation = cls.__new__(cls)
         comm = parallel.private(MPI.COMM_WORLD if comm is None else comm)
@@ -85,6 +92,7 @@ class Simulation:
 
     @property
     def time(self) -> float:
+        """That of the present state."""
         return self._engine.state.time
 
     @property
@@ -109,26 +117,27 @@ class Simulation:
 
     @property
     def domain(self) -> Domain:
+        """With the DOLFINx mesh on which the fields live."""
         return self._engine.system.space.domain
 
     def integral(self, expression: str) -> float:
-        """Over the domain. The expression may hold all that the energy may."""
+        """That of `expression` over the domain. It may hold all that the energy may."""
         return self._probes.integral(expression)
 
     def sample(self, points: Any, field: str | None = None) -> Floats:
-        """A field, by default the first, at an (n, dimension) array of points; NaN outside."""
+        """A `field`, by default the first, at an (n, dimension) array of `points`; NaN outside."""
         return self._probes.sample(points, self.phi if field is None else self.fields[field])
 
     def interface_size(self, level: float, field: str | None = None) -> float:
-        """The length or area of that contour of a field, by default the first."""
+        """The length or area of the contour at `level` of a `field`, by default the first."""
         return self._probes.interface_size(level, self.phi if field is None else self.fields[field])
 
     def particles(self, condition: str) -> Particles:
-        """The connected parts of where a condition such as "phi > 0" holds, the largest first."""
+        """The connected parts of where a `condition` such as "phi > 0" holds, largest first."""
         return self._probes.particles(condition)
 
     def set(self, field: str, value: Any) -> None:
-        """Gives a field or a family a new state, in any form that `initial` takes.
+        """Gives a `field` or a family a new `value`, in any form that `initial` takes.
 
         An expression may also hold the present fields and t. It may be called in a callback.
         """
@@ -157,7 +166,17 @@ class Simulation:
         wall_time: float | None = None,
         checkpoint_every: float | None = None,
     ) -> History:
-        """Steps to `until`, and returns the history from t = 0. docs/api.md lists the options.
+        """Steps to the time `until`, and returns the history from t = 0.
+
+        - `output`: the folder for frames, history and checkpoints.
+        - `save_every`, `save_at`, `save_log`: frames at the multiples of a time, at a list of
+          times, or from (first, count) at so many a decade.
+        - `progress`: shows progress on standard error.
+        - `overwrite`: if the folder holds results, False refuses, True replaces them, and "backup"
+          moves them aside.
+        - `steady`: stops once the root mean square of each field's rate is below this.
+        - `callback`: gets the simulation after each step, and stops the run by returning True.
+        - `wall_time`, `checkpoint_every`: the seconds until it stops, and between checkpoints.
 
         A later call goes on with the same folder, save times and checkpoint interval unless it
         gives new ones. Without `until` it finishes the last call.
@@ -195,10 +214,6 @@ class Simulation:
                 self._plan, self._recorder = plan, recorder
         self._views.refresh()
         return self._engine.log.history(outcome)
-
-    def last_run(self) -> tuple[Plan | None, Path | None]:
-        """Its plan and its folder, for the command line."""
-        return self._plan, self._recorder.path if self._recorder else None
 
     def _restore(self, comm: parallel.Comm, output: Path, code: dict[str, Any]) -> None:
         began, checkpoint = perf_counter(), Checkpoint(comm, output)

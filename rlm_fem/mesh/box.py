@@ -43,10 +43,14 @@ def box(
     coordinates: str = "cartesian",
     comm: parallel.Comm | None = None,
 ) -> Domain:
-    """A box with the faces left and right (x), bottom and top (y), back and front (z).
+    """A box with the faces left and right (x), bottom and top (y), back and front (z). Collective.
 
-    Collective. `periodic` names axes, as in "xy"; their faces are no boundaries.
-    `coordinates` is "cartesian", "cylindrical" or "spherical", with x as the radius.
+    - `size`: one, two or three lengths, from the corner `origin`, which is 0 by default.
+    - `cells`: one count, or one for each axis.
+    - `cell_type`: "quadrilateral" or "triangle"; in 3D "hexahedron", "tetrahedron" or "prism".
+    - `periodic`: names axes, as in "xy". Their faces are no boundaries.
+    - `coordinates`: "cartesian", "cylindrical" or "spherical", with x as the radius.
+    - `comm`: the MPI communicator, by default the world.
     """
     began = perf_counter()
     lengths = [checks.positive("size", length) for length in checks.listed(size)]

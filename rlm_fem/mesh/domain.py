@@ -34,7 +34,7 @@ class Domain:
         facet_tags: Any = None,
         coordinates: str = "cartesian",
     ) -> None:
-        """Collective. `boundaries` maps each name to one of:
+        """Collective. `mesh` is a DOLFINx mesh. `boundaries` maps each name to one of:
 
         - a callable of x, as for `dolfinx.mesh.locate_entities_boundary`;
         - a tag, or a list of tags, of the MeshTags `facet_tags`.

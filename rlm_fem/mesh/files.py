@@ -38,14 +38,15 @@ def read_mesh(
     coordinates: str = "cartesian",
     comm: parallel.Comm | None = None,
 ) -> Domain:
-    """The mesh in a Gmsh, Exodus, XDMF, MED, Abaqus or other file. Collective; rank 0 reads.
+    """The mesh in the Gmsh, Exodus, XDMF, MED, Abaqus or other file at `path`. Collective.
 
-    The elements of the highest dimension are the cells. Their groups become regions, and groups
-    of their facets boundaries, under their names or else their numbers.
+    The elements of the highest dimension are the cells. Their groups become regions, and groups of
+    their facets boundaries, under their names or else their numbers.
 
-    Gmsh's periodic links hold unless `periodic` names the axes to join, as in "xy" or "".
-    `merge` makes one of nodes that lie at one place. `scale` multiplies all lengths.
-    `coordinates` is "cartesian", "cylindrical" or "spherical", with x as the radius.
+    - `periodic`: the axes to join, as in "xy" or "". Without it, Gmsh's periodic links hold.
+    - `merge`: joins the nodes that coincide.
+    - `scale`: multiplies all lengths.
+    - `coordinates`, `comm`: as for box. Rank 0 reads the file.
     """
     began, file = perf_counter(), checks.path("path", path)
     axes = None if periodic is None else axes_in(periodic, 3)

@@ -19,24 +19,26 @@ _ROWS_A_WRITE = 10_000
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """One entry for t = 0, where dt is 0, and one for each step. The same on every rank."""
+    """Arrays with one entry for t = 0 and one for each step. The same on every rank.
+
+    - `time`, `dt`: where the step ended, and its length, which is 0 at the start.
+    - `energy`, `scheme_energy`: the true free energy, and the scheme's relaxed or modified one.
+    - `q`: the scheme's scalar.
+    - `masses`, `mass`: the integral of each field by its name, and that of the first.
+    - `energies`: with interactions, each term's part of the energy, such as "elastic".
+    - `measures`: the integral of each of the simulation's measures, by its name.
+    - `outcome`: why the run ended, which is "until", "steady", "callback" or "wall_time".
+    """
 
     time: Floats
     dt: Floats
-    #: The true free energy.
     energy: Floats
-    #: The relaxed or modified energy of the scheme.
     scheme_energy: Floats
     q: Floats
-    #: The integral of the first field.
     mass: Floats
-    #: Why the run ended: "until", "steady", "callback" or "wall_time".
     outcome: str
-    #: The integral of each field, by its name.
     masses: Mapping[str, Floats] = field(default_factory=dict)
-    #: For a model with interactions, each term's share of `energy`, such as "elastic".
     energies: Mapping[str, Floats] = field(default_factory=dict)
-    #: The integral of each of the simulation's `measure`, by its name.
     measures: Mapping[str, Floats] = field(default_factory=dict)
 
 

@@ -17,7 +17,7 @@ _VTK_NAMES = {"Polyline": "LINE", "Tetrahedron": "TETRA", "Quadrilateral": "QUAD
 
 
 def load(output: str | os.PathLike[str]) -> "Results":
-    """The frames and the history that an output folder holds now. A run may still be writing."""
+    """The frames and the history that the folder `output` holds now. A run may still be writing."""
     return Results(checks.path("output", output))
 
 

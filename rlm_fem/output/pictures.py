@@ -26,12 +26,14 @@ def plot(
     path: str | os.PathLike[str] | None = None,
     comm: parallel.Comm | None = None,
 ) -> Path:
-    """Draws a picture of the results in a folder, and returns its path. Collective; rank 0 draws.
+    """Draws a picture of the results in the folder `output`, and returns its path.
 
-    `kind` is "snapshots", "history" (energy, q, masses and dt), "summary" (both) or "animation".
-    Snapshots show the frames nearest `times`, with a row for each entry of the model's fields, or
-    for `field` alone: a field, a potential such as "mu_c", or a family as a map of grains.
-    If `field` names a measure, the picture is that over time.
+    - `kind`: "snapshots", "history" (energy, q, masses and dt), "summary" (both) or "animation".
+    - `field`: a field, a potential such as "mu_c", a family as a map of grains, or a measure over
+      time. Without it, each entry of the model's fields gets a row.
+    - `times`: the snapshots show the frames nearest these.
+    - `path`: the file to write, by default one in the folder.
+    - `comm`: the MPI communicator whose ranks all make the call. Its rank 0 draws.
     """
     folder = checks.path("output", output)
     kind = checks.choice("kind of picture", kind, KINDS)

@@ -20,7 +20,7 @@ class Crystal(Model, abstract=True):
     _kind: ClassVar[type[Field]]
 
     def __init__(self, undercooling: float, *, mobility: float = 1) -> None:
-        """Lengths are in units in which the lattice has the wavenumber 1."""
+        """`undercooling` and `mobility` are numbers. The lattice has the wavenumber 1."""
         self.undercooling = checks.finite("undercooling", undercooling)
         self.mobility = checks.positive("mobility", mobility)
         super().__init__({"phi": self._kind(kappa=1, mobility=self.mobility)}, 0)

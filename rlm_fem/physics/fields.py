@@ -14,7 +14,7 @@ Values = Given | Sequence[Given]
 
 
 class Field(Configurable, abstract=True):
-    """`count` makes a family. `fixed`, `fixed_mu` and the inward `flux` go by boundary."""
+    """An entry of a model's fields."""
 
     #: Whether the energy moves it.
     descends: ClassVar[bool] = True
@@ -32,6 +32,15 @@ class Field(Configurable, abstract=True):
         fixed_mu: Mapping[str, Values] | None = None,
         flux: Mapping[str, Values] | None = None,
     ) -> None:
+        """`kappa` and `mobility` are numbers or expressions, which may hold the normal nx, ny, nz.
+
+        - `count`: makes a family of so many members. The other options may then be lists, and kappa
+          and the mobility symmetric positive definite matrices.
+        - `source`: a number, a callable of (x, t), or an expression that may hold fields and
+          rate(u).
+        - `fixed`, `fixed_mu`, `flux`: by boundary, the field's value, its mu, or what flows in per
+          area and time. Other boundaries let nothing through.
+        """
         self.kappa, self.mobility, self.count = copied(kappa), copied(mobility), count
         self.source, self.fixed, self.fixed_mu = map(copied, (source, fixed, fixed_mu))
         self.flux = copied(flux)
@@ -42,7 +51,7 @@ class Conserved(Field):
 
 
 class NonConserved(Field):
-    """du/dt = -mobility mu + source. With `keep_mean`, the mean of mu is taken out."""
+    """du/dt = -mobility mu + source."""
 
     def __init__(
         self,
@@ -56,6 +65,11 @@ class NonConserved(Field):
         fixed_mu: Mapping[str, Values] | None = None,
         flux: Mapping[str, Values] | None = None,
     ) -> None:
+        """With `keep_mean`, the mean of mu is taken out.
+
+        `kappa`, `mobility`, `count`, `source` and `fixed` are as for Conserved. `fixed_mu` and
+        `flux` need a field that diffuses, and are refused.
+        """
         super().__init__(
             kappa=kappa,
             mobility=mobility,
@@ -82,6 +96,10 @@ class Diffusing(Field):
         fixed: Mapping[str, Values] | None = None,
         flux: Mapping[str, Values] | None = None,
     ) -> None:
+        """`diffusivity` is a number or an expression.
+
+        `count`, `source`, `fixed` and `flux` are as for Conserved.
+        """
         super().__init__(
             kappa=0, mobility=diffusivity, count=count, source=source, fixed=fixed, flux=flux
         )

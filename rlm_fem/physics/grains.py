@@ -22,7 +22,7 @@ _ENOUGH = {1: 3, 2: 6, 3: 12}
 
 
 def grains(count: int, *, seed: int = 0) -> InitialState:
-    """Voronoi cells of random points in the domain's bounding box, for a family.
+    """An initial state for a family: the Voronoi cells of `count` points that `seed` picks.
 
     In each cell one member is 1 and the others are 0. Neighbours are on different members, and
     cells on the same member lie far apart, since they would merge if they met.

@@ -67,9 +67,10 @@ def values_at(initial: Any, x: Floats, surroundings: Surroundings, names: Names)
 
 
 def noise(mean: float = 0.0, amplitude: float = 0.01, seed: int = 0) -> InitialState:
-    """mean + amplitude zeta, with zeta uniform on [-1, 1] and the same on any number of ranks.
+    """An initial state that is uniformly random within `mean` +- `amplitude`.
 
-    Given to a whole family, each member gets noise of its own.
+    One `seed` gives the same values on any number of ranks. Given to a whole family, each member
+    gets noise of its own.
     """
     mean, amplitude = checks.finite("mean", mean), checks.non_negative("amplitude", amplitude)
     seed = checks.whole("seed", seed)
@@ -95,10 +96,11 @@ def droplets(
     inside: float | None = None,
     outside: float | None = None,
 ) -> InitialState:
-    """Round droplets with the profile tanh((radius - r) / width).
+    """An initial state of balls at `centers`, with one radius for all or a list of `radii`.
 
-    The defaults are the model's two phases, the higher inside, and sqrt(2) interface lengths,
-    which is the double well's equilibrium. Droplets reach across periodic seams.
+    The field goes from `inside` to `outside` as tanh((radius - r) / `width`). The defaults are the
+    model's two phases, the higher inside, and sqrt(2) interface lengths, which is the double well's
+    equilibrium. Droplets reach across periodic seams.
     """
     rows = checks.listed(centers)
     if rows and np.isscalar(rows[0]):
@@ -154,7 +156,10 @@ def _distance(x: Floats, point: list[float], surroundings: Surroundings) -> Floa
 
 
 def image(path: str | os.PathLike[str], *, black: float = -1, white: float = 1) -> InitialState:
-    """The brightness of a picture, stretched upright over a 2D domain."""
+    """An initial state from the picture at `path`, stretched upright over a 2D domain.
+
+    The field goes from `black` to `white` with the brightness.
+    """
     from PIL import Image, ImageOps
 
     file = checks.path("path", path)

@@ -35,13 +35,16 @@ class Model(Configurable):
         temperature: float = 0,
         seed: int = 0,
     ) -> None:
-        """`energy` is an expression of the fields, x, y, z, t and the names in `define`.
+        """`fields` maps each name to a Conserved, NonConserved or Diffusing field.
 
-        `define` holds numbers, expressions, functions such as "h(u)", DOLFINx Functions, and
-        tables with a number for each region.
-        `walls` maps boundary names to energies per area. `interactions` lists an `Elasticity`, an
-        `Electrostatics`, or both. `velocity` carries every field along. `temperature` is the kT of
-        thermal noise, whose path `seed` picks.
+        - `energy`: an expression of the fields, x, y, z, t and the names in `define`.
+        - `define`: numbers, expressions, functions such as "h(u)", DOLFINx Functions, and tables
+          with a number for each region.
+        - `walls`: by boundary, an energy per area.
+        - `interactions`: a list with an Elasticity, an Electrostatics, or both.
+        - `velocity`: carries every field along. It is an expression for each axis, a callable of
+          (x, t), or a vector Function.
+        - `temperature`, `seed`: the kT of thermal noise, and the whole number that picks its path.
         """
         if not isinstance(fields, Mapping) or not fields:
             raise InputError(

@@ -31,10 +31,14 @@ class OneField(Model, abstract=True):
         temperature: float = 0,
         seed: int = 0,
     ) -> None:
-        """Give exactly one of epsilon and kappa = epsilon^2.
+        """`potential` is F, such as DoubleWell(). Give either `epsilon` or `kappa` = epsilon^2.
 
-        `contact_angle` (degrees), `fixed_phi`, `fixed_mu` and the inward `flux` go by boundary.
-        Other boundaries let nothing through and meet the interface at 90 degrees.
+        - `kappa`, `mobility`: numbers, or expressions in phi, x, y, z, t and the normal nx, ny, nz.
+        - `contact_angle`: by boundary, in degrees inside the phase of higher phi; otherwise 90.
+        - `fixed_phi`, `fixed_mu`, `flux`: by boundary, a number, an expression or a callable. The
+          flux is inward. Other boundaries let nothing through.
+        - `source`: adds to the rate of phi. It is a number, an expression or a callable of (x, t).
+        - `velocity`, `temperature`, `seed`: as for a Model.
         """
         if not isinstance(potential, Potential):
             raise InputError(

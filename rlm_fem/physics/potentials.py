@@ -36,6 +36,7 @@ class Potential(Configurable):
     _span: tuple[float, float] | None = None
 
     def __init__(self, expression: str) -> None:
+        """`expression` is text such as "phi^4 - phi^2"."""
         if not isinstance(expression, str):
             raise InputError(f'Potential takes text such as "phi**4 - phi**2", got {expression!r}.')
         self._formula = Names({"phi": PHI}).parse(expression, "", [PHI])
@@ -61,6 +62,7 @@ class DoubleWell(Potential):
     """F = height (phi - low)^2 (high - phi)^2."""
 
     def __init__(self, *, low: float = -1, high: float = 1, height: float = 0.25) -> None:
+        """The wells lie at `low` and `high`, and `height` scales F."""
         self.low, self.high = checks.finite("low", low), checks.finite("high", high)
         self.height = checks.positive("height", height)
         if self.low >= self.high:
@@ -70,15 +72,16 @@ class DoubleWell(Potential):
 
 
 class FloryHuggins(Potential):
-    """F = phi ln phi + (1 - phi) ln(1 - phi) + chi phi (1 - phi).
-
-    Within sigma of 0 and 1 a parabola continues each logarithm, so F exists for every phi.
-    "auto" is 0.01, or less where that would come near the phases.
-    """
+    """F = phi ln phi + (1 - phi) ln(1 - phi) + chi phi (1 - phi)."""
 
     _span = (-0.1, 1.1)
 
     def __init__(self, chi: float, *, sigma: float | str = "auto") -> None:
+        """The mixture separates if `chi` is above 2.
+
+        Within `sigma` of 0 and 1 a parabola continues each logarithm, so F exists for every phi.
+        "auto" is 0.01, or less where that would come near the phases.
+        """
         self.chi = checks.finite("chi", chi)
         given = checks.auto_or_non_negative("sigma", sigma)
         self.sigma = _sigma_for(self.chi) if given is None else checks.positive("sigma", given)

@@ -21,6 +21,10 @@ class IEQ(Scheme):
     def __init__(
         self, method: str = "cn", *, shift: float = 100, stabilization: float | str = "auto"
     ) -> None:
+        """`method` is "cn" or "bdf1". F + `shift` must stay positive.
+
+        `stabilization` is the constant S of the stabiliser, or "auto".
+        """
         super().__init__(method, stabilization=stabilization)
         self._shift = checks.non_negative("shift", shift)
 

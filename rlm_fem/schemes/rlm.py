@@ -76,6 +76,11 @@ class RLM(Scheme, abstract=True):
         alpha: float | str = "auto",
         stabilization: float | str = "auto",
     ) -> None:
+        """`method` is "bdf2", "bdf1" or "cn".
+
+        `alpha` weighs the penalty that holds q near 1; "auto" makes it large enough.
+        `stabilization` is the constant S of the stabiliser, or "auto".
+        """
         super().__init__(method, stabilization=stabilization)
         self._alpha = checks.auto_or_non_negative("alpha", alpha)
 
@@ -161,9 +166,10 @@ class RLMQ(RLM):
         stabilization: float | str = "auto",
         surrogate: float | str = "auto",
     ) -> None:
-        """`surrogate` is "product", for a DoubleWell, or the constant of the general surrogate.
+        """`method`, `alpha` and `stabilization` are as for RLMPC.
 
-        "auto" is the product where it applies, and otherwise 1.
+        `surrogate` is "product", for a DoubleWell, or the constant of the general surrogate. "auto"
+        is the product where it applies, and otherwise 1.
         """
         super().__init__(method, alpha=alpha, stabilization=stabilization)
         self._surrogate = (

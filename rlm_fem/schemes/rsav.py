@@ -19,6 +19,7 @@ class RSAV(SAV):
         eta: float = 0.95,
         stabilization: float | str = "auto",
     ) -> None:
+        """`method`, `shift`, `gamma_0` and `stabilization` are as for SAV. `eta` is from 0 to 1."""
         super().__init__(method, shift=shift, gamma_0=gamma_0, stabilization=stabilization)
         self._eta = checks.within("eta", eta, 0, 1)
 

@@ -24,6 +24,11 @@ class SAV(Scheme):
         gamma_0: float = 0,
         stabilization: float | str = "auto",
     ) -> None:
+        """`method` is "cn" or "bdf1". F + `shift` must stay positive.
+
+        `gamma_0` phi^2 / 2 moves from F into the implicit part. `stabilization` is the constant S
+        of the stabiliser, or "auto".
+        """
         super().__init__(method, stabilization=stabilization)
         self._shift = checks.non_negative("shift", shift)
         self._implicit_curvature = checks.non_negative("gamma_0", gamma_0)

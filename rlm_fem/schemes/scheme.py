@@ -27,6 +27,10 @@ class Scheme(Configurable, abstract=True):
     _takes_noise: ClassVar[bool] = True
 
     def __init__(self, method: str = "cn", *, stabilization: float | str = "auto") -> None:
+        """`method` is "cn" or "bdf1"; SVM has "cn" alone.
+
+        `stabilization` is the constant S of the stabiliser, or "auto".
+        """
         self.method = checks.choice(f"method for {type(self).__name__}:", method, self._offered)
         self.given_stabilization = checks.auto_or_non_negative("stabilization", stabilization)
 

@@ -23,6 +23,7 @@ class WSAV(SAV):
         weight: float = 0.5,
         stabilization: float | str = "auto",
     ) -> None:
+        """`method`, `shift` and `stabilization` are as for SAV. `weight` is from 0 to 1."""
         super().__init__(method, shift=shift, stabilization=stabilization)
         self._weight = checks.within("weight", weight, 0, 1)
 
