@@ -7,20 +7,28 @@ import numpy as np
 
 import rlm_fem as rlm
 
-from _demo import Demo, say
+from _demo import Flags
+from _reports import say, say_where
 
 RADIUS, EPSILON = 0.2, 0.01
-demo = Demo(__doc__, until=240, cells=128).with_scheme_flags().read("ac_circle")
+flags = Flags(__doc__, until=240, cells=128).with_scheme().read("ac_circle")
 
-domain = rlm.box(size=(1, 1), cells=demo.cells)
+domain = rlm.box(size=(1, 1), cells=flags.cells)
 model = rlm.AllenCahn(rlm.DoubleWell(), epsilon=EPSILON, mobility=1)
-sim = demo.simulation(domain, model, initial=rlm.droplets([(0.5, 0.5)], RADIUS, width=0.01))
-history = demo.run(sim, save_at=np.arange(0, 241, 6))
+if flags.resume:
+    sim = rlm.Simulation.resume(flags.output)
+else:
+    sim = rlm.Simulation(
+        domain, model, initial=rlm.droplets([(0.5, 0.5)], RADIUS, width=0.01), **flags.steps
+    )
+times = flags.on_steps(np.arange(0, 241, 6))
+history = sim.run(flags.until, output=flags.output, save_at=times, overwrite="backup")
 
 # phi is 1 inside and -1 outside, so the mass gives the area.
 radius = np.sqrt(np.maximum(history.mass + 1, 0) / (2 * np.pi))
 say("       t    radius   sharp interface")
-for time in np.linspace(0, demo.until, 11):
+for time in np.linspace(0, flags.until, 11):
     law = np.sqrt(max(RADIUS**2 - 2 * EPSILON**2 * time, 0))
     say(f"{time:8.4g}  {np.interp(time, history.time, radius):8.5f}  {law:8.5f}")
-demo.finish(snapshots=[24, 120, 192, 240])
+rlm.plot(flags.output, times=flags.if_reached([24, 120, 192, 240]))
+say_where(flags.output)

@@ -14,20 +14,23 @@ from matplotlib.figure import Figure
 
 import rlm_fem as rlm
 
-from _demo import SCHEMES, Demo, distance, say, scheme
+from _demo import SCHEMES, Flags, scheme
+from _measures import distance
+from _reports import Table, say
 
-demo = Demo(__doc__, until=24, cells=128).read("compare_schemes")
+flags = Flags(__doc__, until=24, cells=128).read("compare_schemes")
+table = Table(flags.output, flags.resume)
 warnings.simplefilter("ignore", UserWarning)
-domain = rlm.box(size=(1, 1), cells=demo.cells)
+domain = rlm.box(size=(1, 1), cells=flags.cells)
 CIRCLE = (
     rlm.AllenCahn(rlm.DoubleWell(), epsilon=0.01),
     rlm.droplets([(0.5, 0.5)], 0.2, width=0.01),
-    demo.until,
+    flags.until,
 )
 MIXTURE = (
     rlm.CahnHilliard(rlm.FloryHuggins(3), epsilon=0.01, mobility=1e-5),
     rlm.noise(0.3, 0.01, seed=1),
-    25 * demo.until,
+    25 * flags.until,
 )
 
 
@@ -61,7 +64,7 @@ def measure(problem: tuple[Any, Any, float], name: str, dt: float, **options: fl
     key = f"{type(problem[0]).__name__} {name} dt={dt:g}" + "".join(
         f" {k}={v:g}" for k, v in options.items()
     )
-    result = demo.remember(key, compute)
+    result = table.remember(key, compute)
     figures = "error {error:.2e}, energy gap {gap:.1e}, q moves {stray:.1e}, {seconds:.2f} s"
     say(f"{key:44}{result.get('failure') or figures.format(**result)}")
     return None if "failure" in result else result
@@ -82,7 +85,7 @@ gap.set(xlabel="dt", ylabel="largest gap", title="The scheme's energy against th
 
 for name, style in (("rlm-q-cn", "--"), ("rlm-pc-cn", "-")):
     for colour, alpha in enumerate((1e-4, 1e-2, 1, 100)):
-        if run := measure(CIRCLE, name, demo.dt or 1e-3, alpha=alpha):
+        if run := measure(CIRCLE, name, flags.dt or 1e-3, alpha=alpha):
             curve = run["time"][1:], np.abs(np.subtract(run["q"][1:], 1))
             stray.semilogy(*curve, style, color=f"C{colour}", label=f"{name}, alpha {alpha:g}")
 stray.set(xlabel="t", ylabel="|q - 1|", title="q for several alpha")
@@ -94,4 +97,4 @@ for name, option in (("sav-cn", "shift"), ("rlm-pc-cn", "alpha")):
 constant.set(xlabel="shift or alpha", ylabel="L2 error", title="Flory-Huggins at dt = 0.05")
 for axes in (work, stray, constant):
     axes.legend(fontsize=7)
-demo.save(figure)
+table.save(figure)

@@ -12,7 +12,9 @@ from matplotlib.figure import Figure
 
 import rlm_fem as rlm
 
-from _demo import Demo, distance, say, scheme
+from _demo import Flags, scheme
+from _measures import distance
+from _reports import Table, say
 
 # From Jing and Zhao's tables, for h = 1/256, T = 0.1 and dt = 0.1 to 0.1/32.
 PAPER = {
@@ -27,31 +29,32 @@ MODELS = {
     "Allen-Cahn": rlm.AllenCahn(rlm.DoubleWell(), epsilon=0.01, mobility=1),
     "Cahn-Hilliard": rlm.CahnHilliard(rlm.DoubleWell(), epsilon=0.01, mobility=5e-4),
 }
-demo = Demo(__doc__, until=0.1, cells=256)
-demo.parser.add_argument("--scheme", help="one scheme, such as sav-cn, instead of the paper's")
-demo.parser.add_argument("--alpha", type=float, default=1e-2, help="for RLM (default 0.01)")
-options = demo.read("convergence").options
+flags = Flags(__doc__, until=0.1, cells=256)
+flags.parser.add_argument("--scheme", help="one scheme, such as sav-cn, instead of the paper's")
+flags.parser.add_argument("--alpha", type=float, default=1e-2, help="for RLM (default 0.01)")
+flags.read("convergence")
+table = Table(flags.output, flags.resume)
 # The largest steps of these tables move q by a tenth.
 warnings.filterwarnings("ignore", ".*strayed from 1")
-domain = rlm.box(size=(1, 1), cells=demo.cells)
-steps = [(demo.dt or 0.1) / 2**k for k in range(7)]
+domain = rlm.box(size=(1, 1), cells=flags.cells)
+steps = [(flags.dt or 0.1) / 2**k for k in range(7)]
 
 
 def differences(model: str, name: str) -> list[float]:
-    alpha = {"alpha": options.alpha} if name.lower().startswith("rlm") else {}
+    alpha = {"alpha": flags.alpha} if name.lower().startswith("rlm") else {}
     chosen, initial = scheme(name, stabilization=0, **alpha), "cos(2*pi*x) * cos(2*pi*y)"
     runs = [
         rlm.Simulation(domain, MODELS[model], initial=initial, scheme=chosen, dt=dt) for dt in steps
     ]
     for sim in runs:
-        sim.run(demo.until, progress=False)
+        sim.run(flags.until, progress=False)
     return [distance(coarse, fine) for coarse, fine in pairwise(runs)]
 
 
 figure = Figure(figsize=(8, 3.5), layout="constrained")
 for axes, model in zip(figure.subplots(1, 2), MODELS, strict=True):
-    for name in [options.scheme] if options.scheme else ["rlm-q-bdf1", "rlm-q-cn", "rlm-pc-cn"]:
-        ours = demo.remember(f"{model} {name}", partial(differences, model, name))
+    for name in [flags.scheme] if flags.scheme else ["rlm-q-bdf1", "rlm-q-cn", "rlm-pc-cn"]:
+        ours = table.remember(f"{model} {name}", partial(differences, model, name))
         paper = PAPER.get((model, name), [np.nan] * 6)
         orders = np.log2(np.divide([np.nan, *ours[:-1]], ours))
         say(f"\n{model}, {name}\n        dt  difference  order       paper")
@@ -61,4 +64,4 @@ for axes, model in zip(figure.subplots(1, 2), MODELS, strict=True):
         axes.loglog(steps[:-1], paper, ":", color=line.get_color())
     axes.set(title=f"{model} (dotted: the paper)", xlabel="dt", ylabel="L2 difference")
     axes.legend(frameon=False)
-demo.save(figure)
+table.save(figure)

@@ -14,14 +14,16 @@ import numpy as np
 import ufl
 from petsc4py import PETSc
 
-from _demo import Demo, integral, say
+from _demo import Flags
+from _measures import integral
+from _reports import say, say_where
 
-demo = Demo(__doc__, until=24, cells=64).read("droplet_in_shear")
+flags = Flags(__doc__, until=24, cells=64).read("droplet_in_shear")
 EPSILON, CAPILLARY_NUMBER, SHEARED_UNTIL = 0.06, 0.1, 12
 # With this viscosity a droplet of radius 1 relaxes in a few units of time.
 VISCOSITY = TENSION = 2 * 2**0.5 / 3 * EPSILON
 
-domain = rlm.box(size=(6, 4), cells=(3 * demo.cells // 2, demo.cells), origin=(-3, -2))
+domain = rlm.box(size=(6, 4), cells=(3 * flags.cells // 2, flags.cells), origin=(-3, -2))
 mesh = domain.mesh
 
 # Stokes flow on Taylor-Hood elements. Its matrix is constant, so it is factored once.
@@ -77,21 +79,22 @@ model = rlm.CahnHilliard(
     velocity=flow.sub(0),
     fixed_phi={"left": -1, "right": -1},  # what the flow brings in
 )
-if demo.options.resume:
-    sim = rlm.Simulation.resume(demo.output, velocity=flow.sub(0))
+if flags.resume:
+    sim = rlm.Simulation.resume(flags.output, velocity=flow.sub(0))
 else:
-    sim = rlm.Simulation(domain, model, initial=rlm.droplets([(0, 0)], 1), dt=demo.dt or 0.05)
+    sim = rlm.Simulation(domain, model, initial=rlm.droplets([(0, 0)], 1), dt=flags.dt or 0.05)
 
 solve_stokes(sim)
 say("t     deformation")
-for until in [*np.arange(3 * (sim.time // 3 + 1), demo.until, 3), demo.until]:
+for until in [*np.arange(3 * (sim.time // 3 + 1), flags.until, 3), flags.until]:
     sim.run(
         until,
-        output=demo.output,
+        output=flags.output,
         save_every=1,
         callback=solve_stokes,
         overwrite="backup",
         progress=False,
     )
     say(f"{sim.time:<5g} {deformation():.4f}")
-demo.finish(snapshots=[0, 3, 12, 24])
+rlm.plot(flags.output, times=flags.if_reached([0, 3, 12, 24]))
+say_where(flags.output)

@@ -5,10 +5,11 @@ The units are nm, s and J/mol. The mobility spans four decades.
 
 import rlm_fem as rlm
 
-from _demo import Demo, say
+from _demo import Flags
+from _reports import say, say_where
 
 HOUR = 3600
-demo = Demo(__doc__, until=168 * HOUR, cells=100).with_scheme_flags().read("fe_cr")
+flags = Flags(__doc__, until=168 * HOUR, cells=100).with_scheme().read("fe_cr")
 
 model = rlm.Model(
     fields={
@@ -26,9 +27,14 @@ model = rlm.Model(
             + c*(1 - c) * (E + F*(2*c - 1) + G*(2*c - 1)^2)""",
     },
 )
-domain = rlm.box(size=(25, 25), cells=demo.cells, periodic="xy")
-sim = demo.simulation(domain, model, initial=rlm.noise(0.46774, 0.02))
-history = demo.run(sim, save_at=range(0, 169 * HOUR, 6 * HOUR))
+domain = rlm.box(size=(25, 25), cells=flags.cells, periodic="xy")
+if flags.resume:
+    sim = rlm.Simulation.resume(flags.output)
+else:
+    sim = rlm.Simulation(domain, model, initial=rlm.noise(0.46774, 0.02), **flags.steps)
+times = flags.on_steps(range(0, 169 * HOUR, 6 * HOUR))
+history = sim.run(flags.until, output=flags.output, save_at=times, overwrite="backup")
 
 say(f"Released {history.energy[0] - history.energy[-1]:.0f} J nm^2/mol in {sim.time / HOUR:g} h")
-demo.finish(snapshots=[6 * HOUR, 24 * HOUR, 72 * HOUR, 168 * HOUR])
+rlm.plot(flags.output, times=flags.if_reached([6 * HOUR, 24 * HOUR, 72 * HOUR, 168 * HOUR]))
+say_where(flags.output)

@@ -9,15 +9,16 @@ import pyvista
 
 import rlm_fem as rlm
 
-from _demo import Demo, say
+from _demo import Flags
+from _reports import say, say_where
 
 # The tensions, and the sharp lens's length over the root of its area.
 CASES = {"a": ((1, 1, 1), 1.5628), "b": ((1, 0.8, 1.4), 1.2736), "c": ((1, 0.6, 0.6), 2.2107)}
-demo = Demo(__doc__, until=1, cells=64).with_scheme_flags()
-demo.parser.add_argument("case", nargs="?", default="a", choices=CASES)
-(s12, s13, s23), sharp = CASES[demo.read("liquid_lens_{case}").options.case]
+flags = Flags(__doc__, until=1, cells=64).with_scheme()
+flags.parser.add_argument("case", nargs="?", default="a", choices=CASES)
+(s12, s13, s23), sharp = CASES[flags.read("liquid_lens_{case}").case]
 
-S1, S2, S3, w = s12 + s13 - s23, s12 + s23 - s13, s13 + s23 - s12, 3 / demo.cells
+S1, S2, S3, w = s12 + s13 - s23, s12 + s23 - s13, s13 + s23 - s12, 3 / flags.cells
 kappa = 0.75 * w * np.array([[S1 + S3, S3], [S3, S2 + S3]])
 model = rlm.Model(
     fields={"c": rlm.Conserved(kappa=kappa, mobility=w * np.linalg.inv(kappa), count=2)},
@@ -26,11 +27,17 @@ model = rlm.Model(
     | {"well(u)": "u^2*(1 - u)^2", "step(d)": "(1 + tanh(2*d/w)) / 2"}
     | {"around": "step(sqrt(x^2 + y^2) - 0.3)"},
 )
-domain = rlm.box(size=(1, 1), cells=demo.cells, origin=(0, -0.5))
-sim = demo.simulation(domain, model, initial=["around * step(y)", "around * step(-y)"])
-demo.run(sim, save_at=[0.003, 0.03])
+domain = rlm.box(size=(1, 1), cells=flags.cells, origin=(0, -0.5))
+if flags.resume:
+    sim = rlm.Simulation.resume(flags.output)
+else:
+    sim = rlm.Simulation(
+        domain, model, initial=["around * step(y)", "around * step(-y)"], **flags.steps
+    )
+times = flags.on_steps([0.003, 0.03])
+sim.run(flags.until, output=flags.output, save_at=times, overwrite="backup")
 
-reader = pyvista.get_reader(demo.output / "fields.xdmf")
+reader = pyvista.get_reader(flags.output / "fields.xdmf")
 reader.set_active_time_value(reader.time_values[-1])
 grid = reader.read()
 
@@ -48,4 +55,5 @@ radii, tip_y = np.sqrt(k + b**2), (k[1] - k[0]) / (2 * (b[0] - b[1]))
 angles = np.arccos([1, -1] * (tip_y - b) / radii)
 length, area = 2 * radii[0] * np.sin(angles[0]), radii**2 @ (angles - np.sin(2 * angles) / 2)
 say(f"length / sqrt(area) = {length / area**0.5:.4f}, and for sharp interfaces {sharp}")
-demo.finish(snapshots=[0, 0.003, 0.03, 1])
+rlm.plot(flags.output, times=flags.if_reached([0, 0.003, 0.03, 1]))
+say_where(flags.output)

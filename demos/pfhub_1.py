@@ -10,7 +10,8 @@ import numpy as np
 
 import rlm_fem as rlm
 
-from _demo import WORLD, Demo
+from _demo import Flags
+from _reports import WORLD, report_to_pfhub, say_where
 
 MESHES = Path(__file__).resolve().parent.parent / "meshes"
 ON_A_PLANE = """0.5 + 0.01 * (cos(0.105*x) * cos(0.11*y) + (cos(0.13*x) * cos(0.087*y))^2
@@ -44,18 +45,24 @@ def refined(name: str, parts: int, radius: float | None = None) -> rlm.Domain:
         return rlm.read_mesh(WORLD.bcast(path))
 
 
-demo = Demo(__doc__, until=1000, cells=200).with_scheme_flags()
-demo.parser.add_argument("case", nargs="?", default="1b", choices=("1a", "1b", "1c", "1d"))
-case = demo.read("pfhub_{case}").options.case
+flags = Flags(__doc__, until=1000, cells=200).with_scheme()
+flags.parser.add_argument("case", nargs="?", default="1b", choices=("1a", "1b", "1c", "1d"))
+case = flags.read("pfhub_{case}").case
 
 if case == "1c":
-    domain = refined("t_shape.msh", max(1, round(demo.cells / 20)))
+    domain = refined("t_shape.msh", max(1, round(flags.cells / 20)))
 elif case == "1d":
-    domain = refined("sphere.msh", max(1, round(demo.cells / 10)), radius=100)
+    domain = refined("sphere.msh", max(1, round(flags.cells / 10)), radius=100)
 else:
-    domain = rlm.box(size=(200, 200), cells=demo.cells, periodic="xy" if case == "1a" else "")
+    domain = rlm.box(size=(200, 200), cells=flags.cells, periodic="xy" if case == "1a" else "")
 model = rlm.CahnHilliard(rlm.DoubleWell(low=0.3, high=0.7, height=5), kappa=2, mobility=5)
-sim = demo.simulation(domain, model, initial=on_the_sphere if case == "1d" else ON_A_PLANE)
-times = [first * 10**power for power in range(7) for first in (5, 10, 20)]
-demo.report_to_pfhub(demo.run(sim, save_at=times), times)
-demo.finish(snapshots=[10, 50, 200, 1000])
+initial = on_the_sphere if case == "1d" else ON_A_PLANE
+if flags.resume:
+    sim = rlm.Simulation.resume(flags.output)
+else:
+    sim = rlm.Simulation(domain, model, initial=initial, **flags.steps)
+times = flags.on_steps([first * 10**power for power in range(7) for first in (5, 10, 20)])
+history = sim.run(flags.until, output=flags.output, save_at=times, overwrite="backup")
+report_to_pfhub(flags.output, history, times)
+rlm.plot(flags.output, times=flags.if_reached([10, 50, 200, 1000]))
+say_where(flags.output)

@@ -5,11 +5,12 @@
 
 import rlm_fem as rlm
 
-from _demo import Demo
+from _demo import Flags
+from _reports import report_to_pfhub, say_where
 
-demo = Demo(__doc__, until=1000, cells=200).with_scheme_flags()
-demo.parser.add_argument("case", nargs="?", default="2b", choices=("2a", "2b"))
-case = demo.read("pfhub_{case}").options.case
+flags = Flags(__doc__, until=1000, cells=200).with_scheme()
+flags.parser.add_argument("case", nargs="?", default="2b", choices=("2a", "2b"))
+case = flags.read("pfhub_{case}").case
 
 model = rlm.Model(
     fields={
@@ -32,8 +33,13 @@ initial = {
         + cos(0.025*x - 0.15*y) * cos(0.07*x - 0.02*y))""",
     "eta": [f"0.1 * waves({i})^2" for i in (1, 2, 3, 4)],
 }
-domain = rlm.box(size=(200, 200), cells=demo.cells, periodic="xy" if case == "2a" else "")
-sim = demo.simulation(domain, model, initial=initial)
-times = [1, *(first * 10**power for power in range(7) for first in (5, 10, 20))]
-demo.report_to_pfhub(demo.run(sim, save_at=times), times)
-demo.finish(snapshots=[10, 50, 200, 1000])
+domain = rlm.box(size=(200, 200), cells=flags.cells, periodic="xy" if case == "2a" else "")
+if flags.resume:
+    sim = rlm.Simulation.resume(flags.output)
+else:
+    sim = rlm.Simulation(domain, model, initial=initial, **flags.steps)
+times = flags.on_steps([1, *(first * 10**power for power in range(7) for first in (5, 10, 20))])
+history = sim.run(flags.until, output=flags.output, save_at=times, overwrite="backup")
+report_to_pfhub(flags.output, history, times)
+rlm.plot(flags.output, times=flags.if_reached([10, 50, 200, 1000]))
+say_where(flags.output)

@@ -1,13 +1,21 @@
 """NIST's PFHub benchmark 3: a quarter of a dendrite grows into an undercooled melt.
 
-The cells have degree 4 and a side of 3. The benchmark's own size is --cells 320 --until 1500.
+The cells have degree 4 and a side of 3. --whole runs the benchmark's own square to its end.
 """
+
+import warnings
+
+import numpy as np
 
 import rlm_fem as rlm
 
-from _demo import Demo, crossing, say
+from _demo import Flags
+from _measures import crossing
+from _reports import say, say_where
 
-demo = Demo(__doc__, until=250, cells=80).with_scheme_flags().read("pfhub_3")
+flags = Flags(__doc__, until=250, cells=80).with_scheme()
+flags.parser.add_argument("--whole", action="store_true", help="a side of 960, to t = 1500")
+flags.read("pfhub_3")
 
 model = rlm.Model(
     fields={
@@ -17,11 +25,30 @@ model = rlm.Model(
     energy="-phi^2/2 + phi^4/4 + lam*U*phi*(1 - 2*phi^2/3 + phi^4/5)",
     define={"lam": 15.9566, "a": "1 + 0.05*(4*(nx^4 + ny^4) - 3)"},
 )
-side = 3 * demo.cells
+if flags.whole:
+    # Beyond the crystal's reach the cells grow, since only heat gets there.
+    warnings.filterwarnings("ignore", "The mesh is too coarse")
+    edges = np.append(np.linspace(0, 300, 9 * flags.cells // 8 + 1), 300 + np.geomspace(5, 660, 10))
+    side, domain = edges[-1], rlm.box((len(edges) - 1,) * 2, len(edges) - 1)
+    corners = domain.mesh.geometry.x
+    corners[:, :2] = edges[np.rint(corners[:, :2]).astype(int)]
+    # The tolerance is a mean over the domain, most of which is at rest.
+    flags.steps["tolerance"] = flags.tolerance or (None if flags.dt else 1e-6)
+    flags.until = flags.until if flags.has_until else 1500
+else:
+    side = 3 * flags.cells
+    domain = rlm.box((side, side), flags.cells)
 initial = {"phi": "-tanh((sqrt(x^2 + y^2) - 8) / sqrt(2))", "U": -0.3}
-sim = demo.simulation(rlm.box((side, side), demo.cells), model, initial=initial, degree=4)
-history = demo.run(sim, save_at=range(0, 1501, 50))
+if flags.resume:
+    sim = rlm.Simulation.resume(flags.output)
+else:
+    sim = rlm.Simulation(domain, model, initial=initial, degree=4, **flags.steps)
+times = flags.on_steps(range(0, 1501, 50))
+history = sim.run(flags.until, output=flags.output, save_at=times, overwrite="backup")
 
 area = (history.mass[-1] + side**2) / 2
 say(f"At t = {sim.time:g} the tip is at {crossing(sim.phi):.2f}, and the area is {area:.1f}")
-demo.finish(snapshots=[0, 50, 150, 250])
+rlm.plot(
+    flags.output, times=flags.if_reached([0, 500, 1000, 1500] if flags.whole else [0, 50, 150, 250])
+)
+say_where(flags.output)

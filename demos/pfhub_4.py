@@ -6,14 +6,16 @@ By symmetry a quarter of the square is enough: its left and bottom walls are mir
 
 import rlm_fem as rlm
 
-from _demo import Demo, crossing, say
+from _demo import Flags
+from _measures import crossing
+from _reports import say, say_where
 
 POWERS = (8.072789087, -81.24549382, 408.0297321, -1244.129167, 2444.046270)
 POWERS += (-3120.635139, 2506.663551, -1151.003178, 230.2006355)
 
-demo = Demo(__doc__, until=1e6, cells=200).with_scheme_flags()
-demo.parser.add_argument("case", nargs="?", default="4a", choices=("4a", "4e", "4g"))
-case = demo.read("pfhub_{case}").options.case
+flags = Flags(__doc__, until=1e6, cells=200).with_scheme()
+flags.parser.add_argument("case", nargs="?", default="4a", choices=("4a", "4e", "4g"))
+case = flags.read("pfhub_{case}").case
 
 elasticity = rlm.Elasticity(
     misfit="0.005 * h(eta)",
@@ -34,8 +36,13 @@ model = rlm.Model(
 squeeze = 1 if case == "4a" else 0.9
 distance = f"sqrt(({squeeze} * x)^2 + (y / {squeeze})^2) - 20"
 initial = f"0.0065 + 0.9935 / (1 + 19^(({distance}) / 2.5))"
-sim = demo.simulation(rlm.box((200, 200), demo.cells), model, initial=initial)
-history = demo.run(sim, save_at=[10**power for power in range(7)])
+domain = rlm.box((200, 200), flags.cells)
+if flags.resume:
+    sim = rlm.Simulation.resume(flags.output)
+else:
+    sim = rlm.Simulation(domain, model, initial=initial, **flags.steps)
+times = flags.on_steps([10**power for power in range(7)])
+history = sim.run(flags.until, output=flags.output, save_at=times, overwrite="backup")
 
 whole, elastic = 4 * history.energy[-1], 4 * history.energies["elastic"][-1]
 axis, diagonal = (crossing(sim.phi, level=0.5, slope=slope) for slope in (0, 1))
@@ -43,4 +50,5 @@ say(
     f"At t = {sim.time:g} the whole square has the energy {whole:.4f}, and {elastic:.4f} is elastic"
 )
 say(f"The precipitate reaches {axis:.3f} along the x axis and {diagonal:.3f} on the diagonal")
-demo.finish(snapshots=[0, 1e3, 1e4, 1e6])
+rlm.plot(flags.output, times=flags.if_reached([0, 1e3, 1e4, 1e6]))
+say_where(flags.output)

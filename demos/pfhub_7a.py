@@ -5,7 +5,9 @@
 
 import rlm_fem as rlm
 
-from _demo import Demo, integral, say
+from _demo import Flags
+from _measures import integral
+from _reports import Table, say
 
 # isort: split
 import numpy as np
@@ -14,8 +16,9 @@ import ufl
 from matplotlib.figure import Figure
 
 KAPPA = 4e-4
-demo = Demo(__doc__, until=8, cells=256).read("pfhub_7a")
-finest_dt = demo.dt or 0.02
+flags = Flags(__doc__, until=8, cells=256).read("pfhub_7a")
+table = Table(flags.output, flags.resume)
+finest_dt = flags.dt or 0.02
 
 
 def exact(x, y, t, maths):  # noqa: ANN001, ANN201
@@ -40,23 +43,23 @@ def error(cells: int, degree: int, dt: float) -> float:
     def compute() -> float:
         domain = rlm.box(size=(1, 0.5), cells=(cells, cells // 2), periodic="x")
         sim = rlm.Simulation(domain, model, initial=str(eta.subs(t, 0)), dt=dt, degree=degree)
-        sim.run(demo.until, progress=False)
+        sim.run(flags.until, progress=False)
         place = ufl.SpatialCoordinate(domain.mesh)
         return integral((sim.phi - exact(*place, sim.time, ufl)) ** 2, 2 * degree + 4) ** 0.5
 
-    return demo.remember(
-        f"cells {cells}, degree {degree}, dt {dt:g}, until {demo.until:g}", compute
+    return table.remember(
+        f"cells {cells}, degree {degree}, dt {dt:g}, until {flags.until:g}", compute
     )
 
 
 figure = Figure(figsize=(8, 3.5), layout="constrained")
 in_space, in_time = figure.subplots(1, 2, sharey=True)
-meshes = [demo.cells // 4, demo.cells // 2, demo.cells]
+meshes = [flags.cells // 4, flags.cells // 2, flags.cells]
 steps = [finest_dt * 2**k for k in (4, 3, 2)]
 studies = [
     (in_space, "h", 1, [1 / n for n in meshes], [error(n, 1, finest_dt) for n in meshes]),
     (in_space, "h", 2, [1 / n for n in meshes], [error(n, 2, finest_dt) for n in meshes]),
-    (in_time, "dt", 4, steps, [error(demo.cells // 2, 4, dt) for dt in steps]),
+    (in_time, "dt", 4, steps, [error(flags.cells // 2, 4, dt) for dt in steps]),
 ]
 for axes, name, degree, sizes, errors in studies:
     for k, (size, value) in enumerate(zip(sizes, errors, strict=True)):
@@ -65,5 +68,5 @@ for axes, name, degree, sizes, errors in studies:
     axes.loglog(sizes, errors, "o-", label=f"degree {degree}")
     axes.set_xlabel(name)
     axes.legend(frameon=False)
-in_space.set_ylabel(f"L2 error at t = {demo.until:g}")
-demo.save(figure)
+in_space.set_ylabel(f"L2 error at t = {flags.until:g}")
+table.save(figure)

@@ -8,14 +8,15 @@ import numpy as np
 
 import rlm_fem as rlm
 
-from _demo import Demo, say
+from _demo import Flags
+from _reports import say, say_where
 
-demo = Demo(__doc__, until=200, cells=80).with_scheme_flags()
-demo.parser.add_argument("case", nargs="?", default="8a", choices=("8a", "8b", "8c"))
-demo.parser.add_argument("--radius", type=float, default=5.05, help="of 8a's seed")
-demo.parser.add_argument("--seed", type=int, default=0, help="for the places and times")
-options = demo.read("pfhub_{case}").options
-side, count = {"8a": (50, 0), "8b": (500, 25), "8c": (1000, 100)}[options.case]
+flags = Flags(__doc__, until=200, cells=90).with_scheme()
+flags.parser.add_argument("case", nargs="?", default="8a", choices=("8a", "8b", "8c"))
+flags.parser.add_argument("--radius", type=float, default=5.05, help="of 8a's seed")
+flags.parser.add_argument("--seed", type=int, default=0, help="for the places and times")
+flags.read("pfhub_{case}")
+side, count = {"8a": (50, 0), "8b": (500, 25), "8c": (1000, 100)}[flags.case]
 
 model = rlm.Model(
     fields={"phi": rlm.NonConserved(kappa=1)},
@@ -23,20 +24,26 @@ model = rlm.Model(
     define={"drive": "1 / (3 * sqrt(2))" if count else "sqrt(2) / 30"},
 )
 if not count:
-    options.tolerance = options.tolerance or (None if demo.dt else 1e-7)
-    seed = f"(1 - tanh((sqrt(x^2 + y^2) - {options.radius}) / sqrt(2))) / 2"
-    sim = demo.simulation(rlm.box((side, side), demo.cells // 2), model, initial=seed, degree=4)
-    history = demo.run(sim, save_at=range(0, 1001, 25))
-    for time in (time for time in (0, 50, 75, 100, 200) if time <= demo.until):
+    flags.steps["tolerance"] = flags.tolerance or (None if flags.dt else 1e-7)
+    seed = f"(1 - tanh((sqrt(x^2 + y^2) - {flags.radius}) / sqrt(2))) / 2"
+    domain = rlm.box((side, side), flags.cells // 2)
+    if flags.resume:
+        sim = rlm.Simulation.resume(flags.output)
+    else:
+        sim = rlm.Simulation(domain, model, initial=seed, degree=4, **flags.steps)
+    times = flags.on_steps(range(0, 1001, 25))
+    history = sim.run(flags.until, output=flags.output, save_at=times, overwrite="backup")
+    for time in (time for time in (0, 50, 75, 100, 200) if time <= flags.until):
         share = np.interp(time, history.time, history.mass) / side**2
         say(f"t = {time:<4} 1000 Y = {1000 * share:.3f}")
-    demo.finish(snapshots=[0, 75, 100, 200])
+    rlm.plot(flags.output, times=flags.if_reached([0, 75, 100, 200]))
+    say_where(flags.output)
 else:
-    chance = np.random.default_rng(options.seed)
+    chance = np.random.default_rng(flags.seed)
     places = chance.uniform(0, side, (count, 2))
-    births = np.floor(chance.uniform(0, 600, count)) * (options.case == "8c")
-    if options.until is None and options.case == "8c":
-        demo.until = 600
+    births = np.floor(chance.uniform(0, 600, count)) * (flags.case == "8c")
+    if not flags.has_until and flags.case == "8c":
+        flags.until = 600
 
     def nucleate(sim: rlm.Simulation) -> None:
         for place in places[(births > last[0]) & (births <= sim.time)]:
@@ -50,13 +57,16 @@ else:
         last[0] = sim.time
 
     # Steps that adapt would start small again after each seed.
-    demo.dt = demo.dt or (None if options.tolerance else 0.25)
-    domain = rlm.box((side, side), demo.cells * side // 100, periodic="xy")
-    sim = demo.simulation(domain, model, initial=0)
-    last = [sim.time if options.resume else -1]
+    flags.steps["dt"] = flags.dt or (None if flags.tolerance else 0.25)
+    domain = rlm.box((side, side), flags.cells * side // 100, periodic="xy")
+    if flags.resume:
+        sim = rlm.Simulation.resume(flags.output)
+    else:
+        sim = rlm.Simulation(domain, model, initial=0, **flags.steps)
+    last = [sim.time if flags.resume else -1]
     nucleate(sim)
     history = sim.run(
-        demo.until, output=demo.output, save_every=50, overwrite="backup", callback=nucleate
+        flags.until, output=flags.output, save_every=50, overwrite="backup", callback=nucleate
     )
     share = history.mass / side**2
     fitted = (share > 0.02) & (share < 0.9)
@@ -64,4 +74,8 @@ else:
     if fitted.sum() > 1:
         slope = np.polyfit(np.log(history.time[fitted]), np.log(-np.log(1 - share[fitted])), 1)[0]
         say(f"Avrami's exponent is {slope:.3f}")
-    demo.finish(snapshots=[0, 50, 100, 150] if options.case == "8b" else [100, 200, 300, 400])
+    rlm.plot(
+        flags.output,
+        times=flags.if_reached([0, 50, 100, 150] if flags.case == "8b" else [100, 200, 300, 400]),
+    )
+    say_where(flags.output)
