@@ -1,7 +1,7 @@
 VENV ?= .venv
 IN_VENV = . $(VENV)/bin/activate &&
 
-.PHONY: setup demo test validate lint bench
+.PHONY: setup demo test validate lint bench pfhub gallery
 
 setup: $(VENV)/ready
 
@@ -22,6 +22,12 @@ validate: setup
 lint: setup
 	$(IN_VENV) pip install -q --disable-pip-version-check -e ".[lint]"
 	$(IN_VENV) ruff check . && ruff format --check . && mypy && lint-imports
+
+pfhub: setup
+	$(IN_VENV) python -m pytest -q tests/test_pfhub.py --write-pfhub
+
+gallery: setup
+	$(IN_VENV) python tools/draw_gallery.py
 
 bench: setup
 	$(IN_VENV) pip install -q --disable-pip-version-check -e ".[peers]"

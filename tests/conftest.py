@@ -1,4 +1,7 @@
+import json
 import os
+import runpy
+import sys
 
 # The workers have a core each.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -7,7 +10,13 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import rlm_fem  # noqa: F401
 
 # isort: split
+import pytest
 from hypothesis import settings
+
+from rlm_fem.output import results
+
+import pfhub_table
+from processes import ROOT
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -15,4 +24,34 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     """What takes minutes goes first, or one worker would be left with it at the end."""
-    items.sort(key=lambda item: "test_thousands_of_simulations" not in item.name)
+    slowest = ("test_thousands_of_simulations", "test_3_the_whole_dendrite")
+    items.sort(key=lambda item: not item.name.startswith(slowest))
+
+
+def pytest_addoption(parser):
+    parser.addoption("--write-pfhub", action="store_true", help="into docs/validation.md")
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    reports = terminalreporter.getreports("passed")
+    rows = [value for report in reports for key, value in report.user_properties if key == "pfhub"]
+    if rows:
+        terminalreporter.write(f"\n{pfhub_table.text(rows)}\n")
+        if config.getoption("--write-pfhub") and not terminalreporter.getreports("failed"):
+            pfhub_table.write(rows)
+
+
+@pytest.fixture
+def demo(tmp_path, monkeypatch):
+    """Runs one in tmp_path, and gives its history or its table."""
+
+    def run(name, flags):
+        monkeypatch.syspath_prepend(ROOT / "demos")
+        monkeypatch.setattr(sys, "excepthook", sys.excepthook)
+        monkeypatch.setattr(sys, "argv", [name, *flags.split(), "--output", str(tmp_path)])
+        runpy.run_path(ROOT / f"demos/{name}.py")
+        assert (tmp_path / "summary.png").stat().st_size > 10_000
+        table = tmp_path / "table.json"
+        return json.loads(table.read_text()) if table.exists() else results.history(tmp_path)
+
+    return run

@@ -75,10 +75,11 @@ LAST_DIFFERENCES = {
     "Cahn-Hilliard rlm-pc-cn": 4.18e-8,
 }
 
-# The free energy of PFHub's benchmark 1. 1a and 1c are interpolated from public uploads, by
-# Stephen DeWitt (MEUMAPPS) and Matthew Frichtl (MOOSE). 1b is from a converged spectral code.
+# The free energy of PFHub's benchmark 1. 1b is from a converged spectral code. 1a, 1c and 1d are
+# interpolated from public uploads, by Stephen DeWitt (MEUMAPPS), and by Matthew Frichtl and Ian
+# Greenquist (MOOSE).
 PFHUB = {
-    "1a": {5: 316.4, 10: 299.0, 50: 166.9, 100: 136.5, 200: 118.2},
+    "1a": {5: 316.4, 10: 299.0, 50: 166.9, 100: 136.5, 200: 118.2, 500: 98.6, 1000: 85.3},
     "1b": {
         5: 317.02,
         10: 304.15,
@@ -89,7 +90,9 @@ PFHUB = {
         500: 92.21,
         1000: 73.98,
     },
-    "1c": {5: 31.61, 10: 29.36, 20: 21.37, 50: 17.90, 100: 14.37, 200: 11.88},
+    "1c": {5: 31.61, 10: 29.36, 20: 21.37, 50: 17.90, 100: 14.37, 200: 11.88}
+    | {500: 9.72, 1000: 8.34},
+    "1d": {5: 826, 10: 667, 20: 534, 50: 448, 100: 394, 200: 343, 500: 258, 1000: 212},
 }
 
 # The free energy of PFHub's benchmark 2b, from an independent five-point code at h = 1, converged
@@ -104,6 +107,9 @@ PFHUB_2B = {
     100: 824.22,
     200: 785.77,
 }
+
+# 2a, interpolated from A. M. Jokisaari's upload (MOOSE).
+PFHUB_2A = {1: 3486.0, 5: 2789.9, 10: 2071.0, 20: 1304.1, 100: 916.4, 200: 873.2}
 
 # Motion by curvature: a round grain's area changes at this times mobility times kappa.
 GRAIN_AREA_RATE = -2 * math.pi
@@ -125,3 +131,25 @@ FE_CR = [14083, 21729, 32372, 45693, 53695]
 # PFHub's benchmark 3: the tip and the solid's area in a quadrant, from an independent explicit
 # code at h = 0.8 and 0.4, extrapolated to 0. It is not published.
 PFHUB_3 = {100: (36.43, 811.5), 250: (66.4, 1893)}
+PFHUB_3_AT_ITS_END = (275.3, 16440)
+
+# PFHub's benchmark 4, from Shubhajit Mondal's uploads (FEniCS): the energy, its elastic part, and
+# the precipitate's lengths along an axis and on the diagonal.
+PFHUB_4 = {
+    "4a": (13.013, 4.392, 23.69, 24.37),
+    "4e": (12.989, 4.378, 23.65, 24.33),
+    "4g": (13.098, 4.469, 23.60, 24.30),
+}
+
+# PFHub's benchmark 6a: its free energy by time, from an independent spectral code.
+PFHUB_6A = {0: 183.07, 1: 181.99, 5: 172.81, 10: 154.98, 20: 145.96, 50: 138.46}
+PFHUB_6A |= {100: 130.41, 200: 121.76, 400: 103.82}
+
+# PFHub's benchmark 8a: by the seed's radius, 1000 Y by time, from an independent radial code.
+PFHUB_8A = {
+    4.95: {0: 8.214, 50: 7.00, 75: 4.17, 100: 0, 200: 0},
+    5: {0: 8.370, 50: 8.26, 75: 8.12, 100: 7.74, 200: 0},
+    5.05: {0: 8.528, 50: 9.43, 75: 11.22, 100: 15.38, 200: 96.2},
+}
+# The mean and the standard deviation of Avrami's exponent over José Mancias's 300 runs of each.
+AVRAMI = {"8b": (1.98, 0.08), "8c": (3.08, 0.26)}

@@ -1,0 +1,148 @@
+"""NIST's PFHub problems at their own sizes. Each test records a row of the table."""
+
+import re
+from time import perf_counter
+
+import numpy as np
+import pytest
+
+import rlm_fem as rlm
+from rlm_fem import case
+from rlm_fem.output import results
+
+import reference_values as known
+from processes import ROOT
+
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore:The mesh is too coarse")]
+
+
+@pytest.fixture
+def record(request, monkeypatch):
+    """The time runs from the test's start to the demo's picture."""
+    began, ends, plot = perf_counter(), [], rlm.plot
+
+    def timed_plot(*arguments, **options):
+        ends.append(perf_counter())
+        return plot(*arguments, **options)
+
+    def add(problem, until, reference, error):
+        seconds = (ends[0] if ends else perf_counter()) - began
+        row = [problem, float(until), reference, error, seconds]
+        request.node.user_properties.append(("pfhub", row))
+
+    monkeypatch.setattr(rlm, "plot", timed_plot)
+    return add
+
+
+def energies(folder):
+    assert (folder / "free_energy.csv").read_text().startswith("time,free_energy\n0,")
+    return dict(np.loadtxt(folder / "free_energy.csv", delimiter=",", skiprows=1))
+
+
+def error_of(ours, reference, until=np.inf):
+    return max(abs(ours[t] / value - 1) for t, value in reference.items() if value and t <= until)
+
+
+def printed(capsys, words):
+    return np.array(re.search(words, capsys.readouterr().out).groups(), dtype=float)
+
+
+def descends(history):
+    return np.diff(history["energy"]).max() < 1e-12 * abs(history["energy"][0])
+
+
+@pytest.mark.parametrize(
+    "name, shape, until, reference, early, late",
+    [
+        ("1a", "periodic", 1e3, "Stephen DeWitt's upload", 0.01, 0.03),
+        ("1b", "square", 1e6, "a spectral code", 0.01, 0.03),
+        ("1c", "T", 1e6, "Matthew Frichtl's upload", 0.03, 0.05),
+        ("1d", "sphere", 1e3, "Ian Greenquist's upload", 0.04, 0.05),
+    ],
+)
+def test_1(demo, record, tmp_path, name, shape, until, reference, early, late):
+    history = demo("pfhub_1", f"{name} --until {until}")
+    errors = [error_of(energies(tmp_path), known.PFHUB[name], time) for time in (200, 1000)]
+    assert errors[0] < early and errors[1] < late and descends(history)
+    if name == "1d":
+        assert history["mass"] == pytest.approx(4e4 * np.pi * (0.5 + 0.05 / 4), rel=0.005)
+    words = "energy: {:.1%} to t = 200, {:.1%} to 1,000".format(*errors)
+    record(f"{name}, spinodal, {shape}", until, reference, words)
+
+
+@pytest.mark.parametrize(
+    "name, until, reference, values, allowed",
+    [
+        ("2a", 200, "A. M. Jokisaari's upload", known.PFHUB_2A, 0.06),
+        ("2b", 1.2e5, "a five-point code", known.PFHUB_2B, 0.005),
+    ],
+)
+def test_2(demo, record, tmp_path, name, until, reference, values, allowed):
+    history = demo("pfhub_2", f"{name} --until {until}")
+    error = error_of(energies(tmp_path), values)
+    assert error < allowed
+    assert descends(history)
+    assert history["mass_c"] == pytest.approx(history["mass_c"][0], rel=1e-12)
+    record(f"{name}, ripening", until, reference, f"energy: {error:.2%} to t = 200")
+
+
+def test_3_the_whole_dendrite(demo, record, capsys):
+    demo("pfhub_3", "--whole")
+    ours = printed(capsys, r"tip is at ([\d.]+), and the area is ([\d.]+)")
+    errors = abs(ours / known.PFHUB_3_AT_ITS_END - 1)
+    assert errors.max() < 0.02
+    record("3, dendrite", 1500, "an explicit code", "tip: {:.1%}, area: {:.1%}".format(*errors))
+
+
+@pytest.mark.parametrize("name", known.PFHUB_4)
+def test_4(demo, record, capsys, name):
+    history = demo("pfhub_4", name + " --tolerance 1e-4" * (name == "4g"))
+    ours = printed(capsys, r"energy ([\d.]+), and ([\d.]+) is.*\n.*es ([\d.]+) .* and ([\d.]+) on")
+    error = abs(ours / known.PFHUB_4[name] - 1).max()
+    assert error < 0.03
+    assert descends(history)
+    words = f"energies and lengths: {error:.1%}"
+    record(f"{name}, precipitate", 1e6, "Shubhajit Mondal's upload", words)
+
+
+def test_6a(demo, record, tmp_path):
+    assert descends(demo("pfhub_6", "6a --until 1000"))
+    error = error_of(energies(tmp_path), known.PFHUB_6A)
+    assert error < 0.01
+    record("6a, charge, square", 1000, "a spectral code", f"energy: {error:.2%} to t = 400")
+
+
+def test_6b_runs_from_its_gmsh_file(demo, record, tmp_path):
+    history = demo("pfhub_6", "6b")
+    assert history["mass"] == pytest.approx(0.51 * (5000 + 1250 * np.pi), rel=0.005)
+    x, y, _ = (frame := results.frames(tmp_path)[-1]).array("points").T
+    on_the_arc = (x >= 50) & (np.hypot(x - 50, y - 50) > 49.99)
+    assert frame.values("voltage")[on_the_arc] == pytest.approx(np.sin(y[on_the_arc] / 7))
+    assert descends(history)
+    record("6b, charge, half disc", 400, "none is public", "")
+
+
+def test_7a(record):
+    sim, _ = case.load(ROOT / "rlm_fem/examples/pfhub_7.toml")
+    error = sim.run(8, progress=False).measures["squared_error"][-1] ** 0.5
+    # PRISMS-PF's upload has 4.2e-4 on this mesh, with the error between the nodes.
+    assert error < 4.2e-4 * 1.5
+    record("7a, manufactured", 8, "the exact solution", f"L2 at the nodes: {error:.1e}")
+
+
+@pytest.mark.parametrize("radius, values", known.PFHUB_8A.items())
+def test_8a(demo, record, radius, values):
+    history = demo("pfhub_8", f"8a --radius {radius}")
+    ours = {time: np.interp(time, history["time"], history["mass"]) / 2.5 for time in values}
+    assert ours == pytest.approx(values, rel=0.02, abs=1e-3)
+    words = f"solid fraction: {error_of(ours, values):.1%}"
+    record(f"8a, a seed of radius {radius:.2f}", 200, "a radial code", words)
+
+
+@pytest.mark.parametrize("name", known.AVRAMI)
+def test_8_has_its_avrami_exponents(demo, record, capsys, name):
+    history = demo("pfhub_8", f"{name} --cells 70 --dt 0.5")
+    (ours,), (mean, deviation) = printed(capsys, r"exponent is ([\d.]+)"), known.AVRAMI[name]
+    assert ours == pytest.approx(mean, abs=2 * deviation)
+    words = f"Avrami's exponent: {ours:.2f} for {mean} ± {deviation}"
+    record(f"{name}, many seeds", history["time"][-1], "José Mancias's 300 runs", words)
