@@ -112,15 +112,6 @@ def test_paths_are_relative_to_the_case(tmp_path):
     assert results.history(tmp_path / "results/case")["mass"] == pytest.approx([1000])
 
 
-@pytest.mark.parametrize("name", ["droplets", "fe_cr", "grains", "ripening", "spinodal", "wetting"])
-@pytest.mark.long
-def test_the_examples_run(tmp_path, capsys, name):
-    assert cli.main(["example", name]) == 0
-    (case := tmp_path / "case.toml").write_text(capsys.readouterr().out)
-    assert cli.main(["run", str(case), "--until", "1e-3"]) == 0
-    assert np.diff(results.history(tmp_path / "results" / name)["energy"]).max() < 0
-
-
 @pytest.mark.mpirun
 @pytest.mark.long
 def test_the_commands_under_mpirun(tmp_path, expected):

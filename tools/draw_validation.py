@@ -1,17 +1,15 @@
-"""Redraws the pictures of the manual from the demos' output folders."""
+"""Runs the demos behind the two charts of docs/validation.md, and redraws them."""
 
-import shutil
+import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-import rlm_fem as rlm
+from draw_gallery import IMAGES, ROOT, save_small
 
-RESULTS = Path(sys.argv[1] if len(sys.argv) > 1 else "results")
-IMAGES = Path(__file__).resolve().parent.parent / "docs/images"
+RESULTS = ROOT / "results"
 TIMES = [5, 10, 20, 50, 100, 200, 500, 1000]
 # Named rows are interpolated from those people's uploads to PFHub.
 PUBLIC = {
@@ -27,6 +25,9 @@ PUBLIC = {
     "1d": {"MOOSE, Ian Greenquist": [826, 667, 534, 448, 394, 343, 258, 212]},
 }
 
+for demo in (*(["pfhub_1.py", case] for case in PUBLIC), ["compare_schemes.py"]):
+    subprocess.run([sys.executable, ROOT / "demos" / demo[0], *demo[1:]], cwd=ROOT, check=True)
+
 figure = Figure(figsize=(9, 6), layout="constrained")
 for axes, (case, rows) in zip(figure.subplots(2, 2).ravel(), PUBLIC.items(), strict=True):
     time, energy = np.loadtxt(
@@ -38,13 +39,6 @@ for axes, (case, rows) in zip(figure.subplots(2, 2).ravel(), PUBLIC.items(), str
         axes.semilogx(TIMES, values, marker, fillstyle="none", label=name)
     axes.set(title=case, xlabel="t", ylabel="free energy")
     axes.legend(frameon=False, loc="lower left", fontsize=9)
-figure.savefig(IMAGES / "pfhub_1.png", dpi=90)
-
-for name, times in {"ch_droplets": [0, 1.5e5], "pfhub_1d": [200], "ch_spinodal_3d": [1000]}.items():
-    rlm.plot(RESULTS / name, "snapshots", times=times, path=IMAGES / f"{name}.png")
-rlm.plot(RESULTS / "grain_growth", "snapshots", times=[0, 400], path=IMAGES / "grain_growth.png")
-shutil.copy(RESULTS / "compare_schemes/summary.png", IMAGES / "compare_schemes.png")
-for path in IMAGES.glob("*.png"):
-    Image.open(path).convert("RGB").quantize(128, dither=Image.Dither.NONE).save(
-        path, optimize=True
-    )
+figure.savefig(chart := IMAGES / "pfhub_1_energies.png", dpi=90)
+save_small(Image.open(chart), chart, 64)
+save_small(Image.open(RESULTS / "compare_schemes/summary.png"), IMAGES / "compare_schemes.png", 128)
