@@ -5,6 +5,7 @@ Run it for both tables. The times are the processor's, on one core, with warm ca
 
 import sys
 import tempfile
+import tomllib
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import Any
 import rlm_fem as rlm
 from rlm_fem import case
 from rlm_fem.kernels import compiler
+from rlm_fem.physics import described
 
 # isort: split
 import basix.ufl
@@ -132,15 +134,8 @@ def our_dendrite(until: float = 1500) -> float:
     domain = rlm.box((fine + coarse,) * 2, fine + coarse)
     corners = domain.mesh.geometry.x
     corners[:, :2] = edges[np.rint(corners[:, :2]).astype(int)]
-    model = rlm.Model(
-        fields={
-            "phi": rlm.NonConserved(kappa="a^2", mobility="1 / a^2"),
-            "U": rlm.Diffusing(10, source="rate(phi) / 2"),
-        },
-        energy="-phi^2/2 + phi^4/4 + lam*U*phi*(1 - 2*phi^2/3 + phi^4/5)",
-        define={"lam": 15.9566, "a": "1 + 0.05*(4*(nx^4 + ny^4) - 3)"},
-    )
-    initial = {"phi": "-tanh((sqrt(x^2 + y^2) - 8) / sqrt(2))", "U": -0.3}
+    example = tomllib.loads((HERE.parent / "rlm_fem/examples/pfhub_3.toml").read_text())
+    model, initial = described.model(example["model"], "model"), example["simulation"]["initial"]
     with warnings.catch_warnings(action="ignore"):  # that the outer cells are coarse
         # The tolerance is a mean over the domain, most of which is at rest.
         sim = rlm.Simulation(domain, model, initial=initial, degree=4, tolerance=1e-6)

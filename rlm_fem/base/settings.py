@@ -62,7 +62,7 @@ def copied(value: Any) -> Any:
     return list(map(copied, value)) if isinstance(value, list | tuple) else value
 
 
-def types_of(family: type) -> dict[str, Any]:
+def _types_of(family: type) -> dict[str, Any]:
     return {name: kind for name, kind in _TYPES.items() if issubclass(kind, family)}
 
 
@@ -135,7 +135,7 @@ def build(family: type, table: Any, where: str, **nested: type) -> Any:
     """The object that the table describes. `nested` gives the families of its sub-tables."""
     if isinstance(table, str) and _is_expression_for(family, table):
         return family(expression=table)
-    kind, entries = split_type(table, types_of(family), where)
+    kind, entries = split_type(table, _types_of(family), where)
     arguments = arguments_for(kind.__init__, entries, where)
     for key in nested.keys() & arguments.keys():
         if not isinstance(arguments[key], Configurable):
@@ -145,7 +145,7 @@ def build(family: type, table: Any, where: str, **nested: type) -> Any:
 
 def _is_expression_for(family: Any, text: str) -> bool:
     """Whether the family can be made from an expression, and the text is no attempt at a name."""
-    names = [name.lower() for name in types_of(family)]
+    names = [name.lower() for name in _types_of(family)]
     return (
         "expression" in inspect.signature(family.__init__).parameters
         and not re.fullmatch(r"[\w -]*", text, re.ASCII)

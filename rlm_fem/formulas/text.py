@@ -8,7 +8,7 @@ from typing import TypeGuard
 from rlm_fem.base.errors import InputError
 from rlm_fem.formulas.vocabulary import MistakeError
 
-MOST_CHARACTERS = 100_000
+_MOST_CHARACTERS = 100_000
 _MOST_TERMS = 2500
 _TYPOGRAPHY = str.maketrans(
     {
@@ -41,8 +41,8 @@ class Text:
 
     def __init__(self, text: str, where: str) -> None:
         self._text, self._where = text, where
-        if len(text) > MOST_CHARACTERS:
-            raise self.mistake(f"It is longer than {MOST_CHARACTERS:,} characters. Use define.")
+        if len(text) > _MOST_CHARACTERS:
+            raise self.mistake(f"It is longer than {_MOST_CHARACTERS:,} characters. Use define.")
         typed = [(k, new) for k, old in enumerate(text) for new in old.translate(_TYPOGRAPHY)]
         self._names: list[str] = []
         #: For each character that the parser sees, where it stands in the text.

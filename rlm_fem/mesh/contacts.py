@@ -3,9 +3,8 @@
 import numpy as np
 
 from rlm_fem.base import graphs
-from rlm_fem.base.arrays import Floats, Integers
+from rlm_fem.base.arrays import Floats, Integers, in_words
 from rlm_fem.mesh.facets import Facets
-from rlm_fem.mesh.folds import words_for
 
 _NEIGHBOURS = 4
 
@@ -42,10 +41,10 @@ def notes(facets: Facets, points: Floats) -> list[str]:
     touch = "has parts that touch near {} without sharing nodes, so nothing passes between them. {}"
     if len(doubled := KDTree(nodes).query_pairs(reach, output_type="ndarray")):
         remedy = "If they are one body, read it with merge=True."
-        return [touch.format(words_for(nodes[doubled.min()]), remedy)]
+        return [touch.format(in_words(nodes[doubled.min()]), remedy)]
     if corners.shape[1] > 1 and len(places := _on_other_facets(points[corners], reach)):
         remedy = "Their nodes do not match. If they are one body, fuse them before meshing."
-        return [touch.format(words_for(places[0]), remedy)]
+        return [touch.format(in_words(places[0]), remedy)]
     return []
 
 

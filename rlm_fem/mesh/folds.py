@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from rlm_fem.base.arrays import Floats, Integers
+from rlm_fem.base.arrays import Floats, Integers, in_words
 from rlm_fem.base.errors import InputError
 from rlm_fem.mesh import reference
 from rlm_fem.mesh.facets import Facets
@@ -28,7 +28,7 @@ def reject(facets: Facets, points: Floats) -> None:
     if (bad := np.flatnonzero(signs == 0)).size:
         raise InputError(
             f"{len(bad)} of its cells are degenerate (flat or folded), the first near "
-            f"{words_for(points[corners[bad[0]]].mean(axis=0))}. {remedy}"
+            f"{in_words(points[corners[bad[0]]].mean(axis=0))}. {remedy}"
         )
     if points.shape[1] == dimension:
         # Two neighbours see their common facet from opposite sides.
@@ -36,14 +36,9 @@ def reject(facets: Facets, points: Floats) -> None:
         if (bad := facets.inner[:, turns[facets.inner[0]] == turns[facets.inner[1]]]).size:
             first = np.bincount(bad.ravel() % len(cells)).argmax()
             raise InputError(
-                f"the cell near {words_for(points[corners[first]].mean(axis=0))} is folded over "
+                f"the cell near {in_words(points[corners[first]].mean(axis=0))} is folded over "
                 "its neighbour, so that they overlap. Repair the geometry and mesh it again."
             )
-
-
-def words_for(point: Floats) -> str:
-    blur = 1e-12 * np.abs(point).max()
-    return f"[{', '.join(f'{part if abs(part) > blur else 0:.6g}' for part in point)}]"
 
 
 def _curved(cell_type: str, cells: Integers, points: Floats) -> Integers:

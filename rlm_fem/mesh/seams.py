@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rlm_fem.base.arrays import Floats, Integers, Mask
+from rlm_fem.base.arrays import Floats, Integers, Mask, in_words
 from rlm_fem.base.errors import InputError
 from rlm_fem.mesh import contacts, rows
 from rlm_fem.mesh.contents import Link
 from rlm_fem.mesh.facets import Facets
-from rlm_fem.mesh.folds import words_for
 
 
 class Seam(NamedTuple):
@@ -103,7 +102,7 @@ class Surface:
             for way, own, other in (back, sides[1], sides[0]), (motion, sides[0], sides[1]):
                 images = self._images(way, own, other)
                 if (alone := own[images < 0]).size:
-                    wanted = words_for(moved(way, self._points[alone[0]])[: self._dimension])
+                    wanted = in_words(moved(way, self._points[alone[0]])[: self._dimension])
                     raise InputError(
                         f"the node at {self._words(alone[0])} has no periodic partner at {wanted}. "
                         f"{remedy}"
@@ -163,4 +162,4 @@ class Surface:
         return rows.fingerprints(np.where(is_new, corners + 1, 0))
 
     def _words(self, node: Any) -> str:
-        return words_for(self._points[node, : self._dimension])
+        return in_words(self._points[node, : self._dimension])

@@ -23,14 +23,8 @@ from rlm_fem.output import safe_files
 FORMAT = 2
 CHECKPOINTS = "checkpoints/step-*.h5"
 _RESULTS = ("fields.xdmf", "history.csv", "fields/frame-*.h5", "fields/mesh-*.h5", CHECKPOINTS)
-_DERIVED: tuple[str, ...] = (
-    "run.json",
-    "summary.png",
-    "snapshots.png",
-    "history.png",
-    "animation.gif",
-)
-_DERIVED += ("measures.csv", "measures.png")
+_PICTURES = ("summary.png", "snapshots.png", "history.png", "measures.png", "animation.gif")
+_DERIVED = ("run.json", "measures.csv", *_PICTURES)
 #: mpirun may return while the ranks that it has killed still hold their files.
 _PAUSES = (0, 0.01, 0.05, 0.2, 0.5, 1, 1, 1)
 

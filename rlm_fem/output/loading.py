@@ -13,8 +13,6 @@ from rlm_fem.base.errors import InputError
 from rlm_fem.output import history, results
 from rlm_fem.output.results import StoredFrame
 
-_VTK_NAMES = {"Polyline": "LINE", "Tetrahedron": "TETRA", "Quadrilateral": "QUAD"}
-
 
 def load(output: str | os.PathLike[str]) -> "Results":
     """The frames and the history that the folder `output` holds now. A run may still be writing."""
@@ -56,12 +54,9 @@ class Results:
     def grid(self, time: float | None = None) -> Any:
         """A PyVista grid with all arrays."""
         try:
-            import pyvista
+            grid = self.frames[0].pyvista_grid(self.points)
         except ImportError:
             raise InputError("grid needs PyVista. Install it with: pip install pyvista") from None
-        topology = self.frames[0].topology
-        kind = getattr(pyvista.CellType, _VTK_NAMES.get(topology, topology.upper()))
-        grid = pyvista.UnstructuredGrid({kind: self.cells}, self.points)
         for name in self._frame_at(time).names:
             grid.point_data[name] = self.field(name, time)
         return grid

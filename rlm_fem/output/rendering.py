@@ -17,26 +17,24 @@ from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 from rlm_fem.output.results import StoredFrame
 from rlm_fem.output.subjects import COLOURS, GrainMap, Subject
 
-_CELL_TYPES = {"Polyline": "LINE", "Quadrilateral": "QUAD", "Tetrahedron": "TETRA"}
-SOLIDS = ("Tetrahedron", "Hexahedron", "Wedge")
+_SOLIDS = ("Tetrahedron", "Hexahedron", "Wedge")
 _PIXELS = 480
 _TOWARDS_THE_EYE = np.array([0.45, -1.0, 0.55])
 
 
-def grid_of(frame: StoredFrame, field: str) -> Any:
-    kind = getattr(pyvista.CellType, _CELL_TYPES.get(frame.topology, frame.topology.upper()))
+def _grid_of(frame: StoredFrame, field: str) -> Any:
     points = frame.array("points")
     # Renderers work in single precision, and expect sizes near 1.
     points = (points - points.min(axis=0)) / np.ptp(points, axis=0).max()
-    grid = pyvista.UnstructuredGrid({kind: frame.array("cells")}, points)
+    grid = frame.pyvista_grid(points)
     grid["values"] = frame.sizes(field)
     return grid
 
 
 def render(frame: StoredFrame, subject: Subject) -> Any:
     """Colours on a plane or a surface. In a volume, grains or the upper phase."""
-    grid = grid_of(frame, subject.name)
-    flat, solid = np.ptp(grid.points[:, 2]) == 0, frame.topology in SOLIDS
+    grid = _grid_of(frame, subject.name)
+    flat, solid = np.ptp(grid.points[:, 2]) == 0, frame.topology in _SOLIDS
     if isinstance(subject, GrainMap):
         shape = _grains(grid, subject, solid)
     else:

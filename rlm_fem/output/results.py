@@ -12,6 +12,8 @@ from rlm_fem.base.errors import InputError
 from rlm_fem.formulas.text import plain
 from rlm_fem.output import hdf5, xdmf
 
+_VTK_NAMES = {"Polyline": "LINE", "Tetrahedron": "TETRA", "Quadrilateral": "QUAD"}
+
 
 class StoredFrame(NamedTuple):
     folder: Path
@@ -24,6 +26,13 @@ class StoredFrame(NamedTuple):
     @property
     def topology(self) -> str:
         return self.grid.find("Topology").get("TopologyType")
+
+    def pyvista_grid(self, points: Any) -> Any:
+        """Its cells on these points, without arrays."""
+        import pyvista
+
+        kind = getattr(pyvista.CellType, _VTK_NAMES.get(self.topology, self.topology.upper()))
+        return pyvista.UnstructuredGrid({kind: self.array("cells")}, points)
 
     @property
     def mesh_file(self) -> str:

@@ -27,7 +27,7 @@ from rlm_fem.stepping.landing import just_after
 from rlm_fem.stepping.state import State
 from rlm_fem.system import System
 
-DEFAULT_TOLERANCE = 1e-5
+_DEFAULT_TOLERANCE = 1e-5
 
 
 @dataclass
@@ -51,7 +51,7 @@ class Settings:
         if not isinstance(self.scheme, Scheme):
             raise InputError(f'scheme must be one such as RLMPC("cn"), got {self.scheme!r}.')
         if self.dt is None:
-            tolerance = DEFAULT_TOLERANCE if self.tolerance is None else self.tolerance
+            tolerance = _DEFAULT_TOLERANCE if self.tolerance is None else self.tolerance
             self.tolerance = checks.within("tolerance", tolerance, 1e-12, 0.1)
         elif self.tolerance is None:
             self.dt = checks.positive("dt", self.dt)

@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from rlm_fem.base import parallel
-from rlm_fem.base.arrays import Floats, Mask
+from rlm_fem.base.arrays import Floats, Mask, in_words
 from rlm_fem.formulas.functions import NORMAL, Formula
 from rlm_fem.formulas.symbols import rate_of
 from rlm_fem.formulas.tape import Tape
@@ -97,6 +97,4 @@ class Expression:
 
 
 def words_for(space: Space, point: Any) -> str:
-    """Without the round-off in its coordinates."""
-    blur = 1e-12 * (space.numbering.upper - space.numbering.lower).max()
-    return f"x = [{', '.join(f'{part if abs(part) > blur else 0:.6g}' for part in point)}]"
+    return f"x = {in_words(point, (space.numbering.upper - space.numbering.lower).max())}"

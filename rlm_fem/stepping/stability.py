@@ -45,7 +45,7 @@ def automatic(system: System, method: Method, state: State, dt: float) -> list[f
     """Zero inside the plain scheme's limit. Otherwise on a ladder, so that matrices recur."""
     chosen = []
     for family, curvature in enumerate(state.survey.curvature):
-        curvature += long_range_curvature(system, method, family, state.survey.reach[family], dt)
+        curvature += _long_range_curvature(system, method, family, state.survey.reach[family], dt)
         last, wanted = state.stabilization[family], needed(system, method, family, curvature)
         if dt <= stable_dt(system, method, family, curvature):
             chosen.append(0.0)
@@ -56,7 +56,7 @@ def automatic(system: System, method: Method, state: State, dt: float) -> list[f
     return chosen
 
 
-def long_range_curvature(
+def _long_range_curvature(
     system: System, method: Method, family: int, reach: float, dt: float
 ) -> float:
     """What a charge adds to F'' on the longest wave, beyond what a step of dt bears without help.
