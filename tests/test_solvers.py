@@ -91,6 +91,15 @@ def test_adaptive_steps_keep_few_factorisations():
     assert factorisations.built < min(len(history.time) / 8, 70)
 
 
+def test_auto_does_not_factor_for_a_short_fixed_step_at_degree_4():
+    """That would be several times slower, also without the set-up."""
+    domain = rlm.box((250, 250), 75, periodic="xy")
+    flow = rlm.AllenCahn(rlm.DoubleWell(), epsilon=1)
+    sim = rlm.Simulation(domain, flow, initial=rlm.noise(), dt=0.05, degree=4)
+    run(sim, 0.15)
+    assert solvers_of(sim).assembled.factorisations.built == 0
+
+
 def test_auto_iterates_at_small_steps_and_factors_at_large_ones():
     """A box has its waves, and needs no factorisation."""
     for cells, dt, count in (("triangle", 1e-4, 0), ("triangle", 1e5, 1), (None, 1e5, 0)):

@@ -83,6 +83,7 @@ class Costs:
             solve = (1.5 * entries + 180 * self._nodes) / math.sqrt(self._ranks) + 2e5
             factor = 0.02 * operations / self._ranks + 70 * entries + 2e6
         else:
+            entries, operations = entries * self._excess_fill, operations * self._excess_fill**2
             solve, factor = 1.1 * entries + 3e4, 0.15 * operations + 100 * entries + 2e6
         return solve, factor / uses
 
@@ -96,6 +97,14 @@ class Costs:
 
     def fits_in_panels(self, width: int) -> bool:
         return self.factor_size(width).entries * self._share_of_a_factor <= _MOST_ENTRIES_IN_SUPERLU
+
+    @property
+    def _excess_fill(self) -> float:
+        """PETSc's own ordering finds poor separators at higher degrees, and around a seam."""
+        space = self._space
+        if space.dimension != 2 or not space.lumped:
+            return 1.0
+        return (2.5 if space.degree > 1 else 1.0) * (2.0 if space.domain.motions else 1.0)
 
     @property
     def _share_of_a_factor(self) -> float:
