@@ -85,8 +85,12 @@ def test_a_whole_run_has_the_energies_of_an_independent_code(example, name):
 
 
 @pytest.mark.long
-def test_the_nuclei_of_pfhub_8_grow_at_the_speed_of_a_flat_front(example):
-    """Until they meet, dr/dt = 1 - 1 / r. The cells of 1.1 slow them down a little."""
-    history = example("pfhub_8", "--until", 12)
-    radii = np.sqrt(np.interp([8, 12], history.time, history.mass) / (25 * np.pi))
-    assert np.diff(radii)[0] / 4 == pytest.approx(1 - 1 / radii.mean(), rel=0.1)
+def test_the_nuclei_of_pfhub_8_grow_as_on_a_fine_radial_mesh(example):
+    """Until the first two meet."""
+    model = rlm.AllenCahn(
+        rlm.Potential("phi^2*(1 - phi)^2 - phi^3*(6*phi^2 - 15*phi + 10) / sqrt(18)"), kappa=1
+    )
+    domain = rlm.box(20, 400, coordinates="cylindrical")
+    one = rlm.Simulation(domain, model, initial="(1 - tanh((x - 2.2) / sqrt(2))) / 2")
+    area = one.run(6, progress=False).mass[-1]
+    assert example("pfhub_8", "--until", 6).mass[-1] == pytest.approx(25 * area, rel=0.02)

@@ -5,6 +5,8 @@ from time import perf_counter
 
 import numpy as np
 import pytest
+import ufl
+from dolfinx import fem
 
 import rlm_fem as rlm
 from rlm_fem import case
@@ -124,10 +126,14 @@ def test_6b_runs_from_its_gmsh_file(demo, record, tmp_path):
 
 def test_7a(record):
     sim, _ = case.load(ROOT / "rlm_fem/examples/pfhub_7.toml")
-    error = sim.run(8, progress=False).measures["squared_error"][-1] ** 0.5
-    # PRISMS-PF's upload has 4.2e-4 on this mesh, with the error between the nodes.
-    assert error < 4.2e-4 * 1.5
-    record("7a, manufactured", 8, "the exact solution", f"L2 at the nodes: {error:.1e}")
+    sim.run(8, progress=False)
+    x, y = ufl.SpatialCoordinate(sim.domain.mesh)
+    height = 0.25 + 0.06 * ufl.sin(8 * np.pi * x) + 0.03 * ufl.sin(22 * np.pi * x + np.pi / 2)
+    square = (sim.phi - (1 - ufl.tanh((y - height) / 8e-4**0.5)) / 2) ** 2
+    error = fem.assemble_scalar(fem.form(square * ufl.dx(metadata={"quadrature_degree": 6}))) ** 0.5
+    # That of demos/pfhub_7a.py, whose source SymPy derives, and whose orders are tested.
+    assert error == pytest.approx(5.34e-4, rel=0.01)
+    record("7a, manufactured", 8, "the exact solution", f"L2 norm: {error:.1e}")
 
 
 @pytest.mark.parametrize("radius, values", known.PFHUB_8A.items())
