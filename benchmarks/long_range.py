@@ -21,19 +21,6 @@ def with_stress() -> Iterator[Row]:
         yield slower(work, stressed, "no elasticity", plain, target)
 
 
-def pfhub_4_and_6() -> Iterator[Row]:
-    for work, arguments, upload in (
-        ("4a to t = 1e6, h = 1", ("precipitate", "1", 1e6, None), "FEniCS: 36,000 s on one core"),
-        (
-            "6a to t = 1000, h = 1",
-            ("charged_mixture",),
-            "MOOSE: 495 s on 8 cores; FiPy: 40 s on one",
-        ),
-    ):
-        run = min((_ours(*arguments) for _ in range(2)), key=lambda run: run["whole"])
-        yield Row(work, f"{run['whole']:.1f} s, {run['steps']} steps", upload, "", "", True)
-
-
 def elastic_multigrid() -> Iterator[Row]:
     for cell_type in ("hexahedron", "tetrahedron"):
         counts = [_ours("elastic_iterations", cell_type, cells) for cells in (16, 32, 64)]

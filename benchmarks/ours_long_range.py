@@ -14,7 +14,6 @@ CUBIC = {"c11": 250, "c12": 150, "c44": 100}
 
 def precipitate(stiffer: str | None, until: float, dt: float | None) -> Any:
     """A quarter of PFHub 4a on 200^2 cells. Without a factor on the moduli it has no stress."""
-    began = perf_counter()
     moduli = {name: f"{value} * ({stiffer})" for name, value in CUBIC.items()}
     mirrors = {"left": [0, "free"], "bottom": ["free", 0]}
     model = rlm.Model(
@@ -24,23 +23,10 @@ def precipitate(stiffer: str | None, until: float, dt: float | None) -> Any:
         interactions=stiffer and [rlm.Elasticity(misfit="0.005 * h", fixed=mirrors, **moduli)],
     )
     initial = "0.0065 + 0.9935 / (1 + 19^((sqrt(x^2 + y^2) - 20) / 2.5))"
-    return _timed(
-        began, rlm.Simulation(rlm.box((200, 200), 200), model, initial=initial, dt=dt), until
-    )
-
-
-def charged_mixture() -> Any:
-    """PFHub 6a on 100^2 cells."""
+    sim = rlm.Simulation(rlm.box((200, 200), 200), model, initial=initial, dt=dt)
     began = perf_counter()
-    electrodes = {"left": 0, "right": "sin(y / 7)"}
-    model = rlm.Model(
-        {"c": rlm.Conserved(kappa=2, mobility=5)},
-        "5 * (c - 0.3)^2 * (0.7 - c)^2",
-        interactions=[rlm.Electrostatics(charge="0.09 * c", permittivity=90, fixed=electrodes)],
-    )
-    initial = """0.5 + 0.04 * (cos(0.2*x) * cos(0.11*y) + (cos(0.13*x) * cos(0.087*y))^2
-        + cos(0.025*x - 0.15*y) * cos(0.07*x - 0.02*y))"""
-    return _timed(began, rlm.Simulation(rlm.box((100, 100), 100), model, initial=initial), 1000)
+    steps = len(sim.run(until, progress=False).time) - 1
+    return {"seconds": (perf_counter() - began) / steps}
 
 
 def elastic_iterations(cell_type: str, cells: int) -> int:
@@ -50,13 +36,6 @@ def elastic_iterations(cell_type: str, cells: int) -> int:
     domain = rlm.box((1, 1, 1), cells, cell_type=cell_type)
     sim = rlm.Simulation(domain, model, initial="exp(-9 * (x^2 + y^2 + z^2))")
     return sim._engine.system.energy.long_range_terms[0].equilibrium.iterations  # noqa: SLF001
-
-
-def _timed(began: float, sim: rlm.Simulation, until: float) -> Any:
-    started = perf_counter()
-    steps = len(sim.run(until, progress=False).time) - 1
-    ended = perf_counter()
-    return {"seconds": (ended - started) / steps, "whole": ended - began, "steps": steps}
 
 
 measure.serve(globals())

@@ -17,17 +17,17 @@ CONTESTS = {
         whole_runs.against_spectral, whole_runs.against_newton, whole_runs.other_models,
         whole_runs.odd_cells, whole_runs.forced_solvers, whole_runs.on_two_ranks,
         whole_runs.five_measures,
-        long_range.with_stress, long_range.pfhub_4_and_6, long_range.elastic_multigrid,
+        long_range.with_stress, long_range.elastic_multigrid,
         contests.many_fields, contests.single_steps, contests.pfhub, contests.two_ranks,
         contests.ten_times_the_nodes, contests.multigrid, contests.crowded_cores, contests.messages,
     )
 }  # fmt: skip
 
 
-def table(rows: list[contests.Row]) -> str:
+def table(rows: list[contests.Row], *, with_targets: bool) -> str:
     lines = [["work", "rlm-fem", "against", "ratio", "target"]]
     lines += [[*row[:4], row.target + ("" if row.met else " (missed)")] for row in rows]
-    used = [k for k in range(5) if any(line[k] for line in lines[1:])]
+    used = [k for k in range(4 + with_targets) if any(line[k] for line in lines[1:])]
     lines.insert(1, ["---"] * 5)
     return "".join(f"| {' | '.join(line[k] for k in used)} |\n" for line in lines)
 
@@ -52,8 +52,9 @@ names = parser.parse_args().names or CONTESTS
 if unknown := set(names) - set(CONTESTS):
     parser.error(f"unknown contest {min(unknown)}")
 for name in names:
-    text = table(list(CONTESTS[name]()))
-    print(f"\n{text}", flush=True)
+    rows = list(CONTESTS[name]())
+    print(f"\n{table(rows, with_targets=True)}", flush=True)
+    text = table(rows, with_targets=False)
     page = DOCS / "performance.md"
     place = rf"(<!-- {name} -->\n).*?(<!-- end -->)"
     page.write_text(
