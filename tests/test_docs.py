@@ -49,8 +49,12 @@ def test_cases_run(page, folder):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text()):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]
 
 
 def test_every_public_name_and_option_is_in_the_reference():
@@ -63,3 +67,20 @@ def test_every_public_name_and_option_is_in_the_reference():
         for name in inspect.signature(f).parameters
     }
     assert {*rlm.__all__, *options} - words == {"self"}
+
+
+@pytest.mark.parametrize("name", [name for name in rlm.__all__ if name != "__version__"])
+def test_its_docstring_gives_every_argument(name):
+    things = [thing := getattr(rlm, name)]
+    if thing is rlm.Simulation:
+        things += [getattr(thing, member) for member in vars(thing) if member[0] != "_"]
+    for thing in things:
+        function = thing.__init__ if isinstance(thing, type) else thing
+        assert thing.__doc__
+        if inspect.isfunction(function) or inspect.ismethod(function):
+            named = set(re.findall(r"`(\w+)`", f"{thing.__doc__} {function.__doc__}"))
+            assert set(inspect.signature(function).parameters) - named <= {"self"}
+
+
+def test_the_manual_holds_no_target_of_ours():
+    assert not [page.name for page in PAGES if re.search(r"\(missed\)|\| target", page.read_text())]
