@@ -192,8 +192,9 @@ def test_steps_have_one_blas_thread_and_callbacks_keep_theirs():
         import rlm_fem as rlm, scipy.linalg, threadpoolctl
 
         def most(*_):
-            seen.append(max(blas["num_threads"] for blas in threadpoolctl.threadpool_info()
-                            if blas["user_api"] == "blas"))
+            tuned = threadpoolctl.ThreadpoolController().select(user_api="blas").info()
+            # Debian's reference BLAS has one thread, and is not listed.
+            seen.append(max((blas["num_threads"] for blas in tuned), default=1))
             return 0
 
         seen = []
