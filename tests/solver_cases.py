@@ -77,6 +77,11 @@ def worst_share_of_the_bound(case):
     for tau in (1e-5, 1e-4, 1e-3, 0.1, 10):
         problem = Operator(tau, 0.01, 1.5, tau), load, drift
         exact = solvers.assembled.solve(*problem, Accuracy(1e-12, 1e-12))
+        if name == "long_waves" and flow == CH:
+            # At a condition of 1e9 the factorisation's mean is off by 1e-7, but the mass is known.
+            ones = np.ones(space.size)
+            lost, size = system.total(space.pair(drift - exact, ones), space.pair(ones, ones))
+            exact = exact + lost / size
         for accuracy in accuracies:
             error = solver.solve(*problem, accuracy) - exact
             wrong, whole = system.total(system.square(error), system.square(exact))
