@@ -1,5 +1,8 @@
 """Meshes and simulations come and go without a hang, and without running MPI dry."""
 
+import gc
+import weakref
+
 import pytest
 
 import rlm_fem as rlm
@@ -48,6 +51,22 @@ except MPI.Exception:
 kept = [rlm.box(1, cells) for cells in range(1, 300)]
 """
     assert "Use one domain for many" in processes.python(1, "-c", program, check=False).stderr
+
+
+@pytest.mark.parametrize("solver", ["auto", "direct", "multigrid"])
+def test_a_dropped_simulation_is_freed_at_once(solver):
+    """A cycle would keep a large mesh until Python's next full collection."""
+    gc.disable()
+    try:
+        flow = model(source="sin(x + t)")
+        sim = rlm.Simulation(rlm.box((1, 1), 19), flow, initial="x", dt=0.01, solver=solver)
+        run(sim, 0.02)
+        space = sim._engine.system.space
+        parts = list(map(weakref.ref, (sim, flow, space, space.numbering.points)))
+        del sim, flow, space
+        assert [type(part()).__name__ for part in parts if part() is not None] == []
+    finally:
+        gc.enable()
 
 
 def test_simulations_on_one_domain_do_not_disturb_each_other():

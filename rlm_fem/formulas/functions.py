@@ -6,6 +6,7 @@ SymPy's Abs, sign, Max and Piecewise differentiate into distributions and comple
 import functools
 import operator
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -92,23 +93,24 @@ _NUMPY: dict[str, Callable[..., Any]] = {
 
 def evaluate(formula: Formula, values: Mapping[Formula, Any]) -> Any:
     """The formula for NumPy values of its symbols. Outside its domain it gives NaN."""
-    known: dict[Formula, Any] = {}
-
-    def value_of(node: Formula) -> Any:
-        if node not in known:
-            if node.is_Symbol:
-                known[node] = np.asarray(values[node], dtype=np.float64)
-            elif node.is_Atom:
-                known[node] = np.float64(node) if node.is_real else np.float64("nan")
-            elif isinstance(node, Abbreviation):
-                known[node] = value_of(node.spelt_out())
-            else:
-                name = type(node).__name__
-                known[node] = (_NUMPY.get(name) or getattr(np, name))(*map(value_of, node.args))
-        return known[node]
-
     with np.errstate(all="ignore"):
-        return value_of(formula)
+        return _value_of(formula, values, {})
+
+
+def _value_of(node: Formula, values: Mapping[Formula, Any], known: dict[Formula, Any]) -> Any:
+    """Not a closure: one that calls itself would keep its arrays until a garbage collection."""
+    if node not in known:
+        if node.is_Symbol:
+            known[node] = np.asarray(values[node], dtype=np.float64)
+        elif node.is_Atom:
+            known[node] = np.float64(node) if node.is_real else np.float64("nan")
+        elif isinstance(node, Abbreviation):
+            known[node] = _value_of(node.spelt_out(), values, known)
+        else:
+            name = type(node).__name__
+            parts = map(partial(_value_of, values=values, known=known), node.args)
+            known[node] = (_NUMPY.get(name) or getattr(np, name))(*parts)
+    return known[node]
 
 
 def at(x: Any, time: float = 0.0) -> dict[Formula, Any]:

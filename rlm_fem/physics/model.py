@@ -101,7 +101,8 @@ class Model(Configurable):
     def _density(self, energy: Any) -> Density:
         return Density(self.names.formula_of(energy, "the energy"))
 
-    def _label(self, field: str, option: str) -> str:
+    @staticmethod
+    def _label(field: str, option: str) -> str:
         return f"{option} of {field!r}"
 
     def _require_distinct(self, others: list[str]) -> None:

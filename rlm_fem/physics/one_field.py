@@ -100,7 +100,8 @@ class OneField(Model, abstract=True):
     def _density(self, energy: Any) -> Density:
         return self.potential.as_energy()
 
-    def _label(self, field: str, option: str) -> str:
+    @staticmethod
+    def _label(field: str, option: str) -> str:
         return "fixed_phi" if option == "fixed" else option
 
 

@@ -1,7 +1,5 @@
 """The parts of a formula that hold x, y, z, t or a Function but no field, as arrays over points."""
 
-import functools
-
 import numpy as np
 import sympy
 
@@ -36,21 +34,22 @@ class Coefficients:
         return symbol
 
     def taken_out_of(self, formula: Formula) -> Formula:
-        @functools.cache
-        def convert(node: Formula) -> Formula:
-            if node.free_symbols.isdisjoint((*COORDINATES, TIME)):
-                return node
-            if node.free_symbols <= {*COORDINATES, TIME}:
-                return self._symbol_of.setdefault(node, sympy.Symbol(f"%c{len(self._symbol_of)}"))
+        self.functions |= dict.fromkeys(filter(formula.has, self._functions.symbols))
+        self._regional |= dict.fromkeys(filter(formula.has, self._functions.on_cells))
+        return self._converted(formula, {})
+
+    def _converted(self, node: Formula, known: dict[Formula, Formula]) -> Formula:
+        if node.free_symbols.isdisjoint((*COORDINATES, TIME)):
+            return node
+        if node.free_symbols <= {*COORDINATES, TIME}:
+            return self._symbol_of.setdefault(node, sympy.Symbol(f"%c{len(self._symbol_of)}"))
+        if node not in known:
             parts = node.args
             if node.is_Add or node.is_Mul:
                 outer = [part for part in parts if part.free_symbols <= {*COORDINATES, TIME}]
                 parts = [node.func(*outer), *(part for part in parts if part not in outer)]
-            return node.func(*map(convert, parts))
-
-        self.functions |= dict.fromkeys(filter(formula.has, self._functions.symbols))
-        self._regional |= dict.fromkeys(filter(formula.has, self._functions.on_cells))
-        return convert(formula)
+            known[node] = node.func(*(self._converted(part, known) for part in parts))
+        return known[node]
 
     def fill(self, quadrature: Quadrature | InCells) -> list[Watched]:
         """Returns those that vary in time. Collective."""
