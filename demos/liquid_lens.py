@@ -52,8 +52,12 @@ def arc(beside: str, absent: str) -> np.ndarray:
 # The diffuse tip is blunt, so the lens is taken to end where its two arcs cross.
 b, k = np.transpose([arc("c1", "c2"), arc("c2", "c1")])
 radii, tip_y = np.sqrt(k + b**2), (k[1] - k[0]) / (2 * (b[0] - b[1]))
-angles = np.arccos([1, -1] * (tip_y - b) / radii)
-length, area = 2 * radii[0] * np.sin(angles[0]), radii**2 @ (angles - np.sin(2 * angles) / 2)
-say(f"length / sqrt(area) = {length / area**0.5:.4f}, and for sharp interfaces {sharp}")
+cosines = [1, -1] * (tip_y - b) / radii
+if abs(cosines).max() < 1:
+    angles = np.arccos(cosines)
+    length, area = 2 * radii[0] * np.sin(angles[0]), radii**2 @ (angles - np.sin(2 * angles) / 2)
+    say(f"length / sqrt(area) = {length / area**0.5:.4f}, and for sharp interfaces {sharp}")
+else:
+    say("The drop is not yet a lens. Run for longer to get its length.")
 rlm.plot(flags.output, times=flags.if_reached([0, 0.003, 0.03, 1]))
 say_where(flags.output)
