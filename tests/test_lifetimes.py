@@ -25,8 +25,8 @@ def test_an_exception_in_a_loop_over_domains_never_hangs(last, ranks):
     "how, count, ranks",
     [
         ("on one domain", 3000, 1),
-        pytest.param("on equal boxes", 10_000, 1, marks=pytest.mark.longest),
-        pytest.param("dropped", 10_000, 1, marks=pytest.mark.longest),
+        ("on equal boxes", 10_000, 1),
+        ("dropped", 10_000, 1),
         pytest.param("on equal boxes", 2500, 2, marks=pytest.mark.mpirun),
     ],
 )
