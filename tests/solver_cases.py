@@ -79,9 +79,7 @@ def worst_share_of_the_bound(case):
         exact = solvers.assembled.solve(*problem, Accuracy(1e-12, 1e-12))
         if name == "long_waves" and flow == CH:
             # At a condition of 1e9 the factorisation's mean is off by 1e-7, but the mass is known.
-            ones = np.ones(space.size)
-            lost, size = system.total(space.pair(drift - exact, ones), space.pair(ones, ones))
-            exact = exact + lost / size
+            exact = drift + space.without_mean(exact - drift)
         for accuracy in accuracies:
             error = solver.solve(*problem, accuracy) - exact
             wrong, whole = system.total(system.square(error), system.square(exact))

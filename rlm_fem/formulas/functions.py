@@ -6,7 +6,6 @@ SymPy's Abs, sign, Max and Piecewise differentiate into distributions and comple
 import functools
 import operator
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -108,7 +107,7 @@ def _value_of(node: Formula, values: Mapping[Formula, Any], known: dict[Formula,
             known[node] = _value_of(node.spelt_out(), values, known)
         else:
             name = type(node).__name__
-            parts = map(partial(_value_of, values=values, known=known), node.args)
+            parts = map(functools.partial(_value_of, values=values, known=known), node.args)
             known[node] = (_NUMPY.get(name) or getattr(np, name))(*parts)
     return known[node]
 
