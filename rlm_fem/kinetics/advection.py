@@ -8,6 +8,7 @@ from rlm_fem.kinetics.law import RateLaw
 from rlm_fem.kinetics.source import NO_LIMIT, Extrapolation, Limit, Source, Supply
 from rlm_fem.kinetics.velocity import GivenVelocity, Moment
 from rlm_fem.physics.family import Mode
+from rlm_fem.physics.fields import NonConserved
 from rlm_fem.space.discretisation import Fields
 from rlm_fem.space.expression import first_place
 
@@ -15,7 +16,12 @@ from rlm_fem.space.expression import first_place
 class Advection(Source):
     def __init__(self, velocity: GivenVelocity, mode: Mode, law: RateLaw) -> None:
         self._space, self._velocity, self._mode = law.space, velocity, mode
-        self._unheld = ~(law.fixed.mask | law.fixed_mu.mask)
+        self._takes_a_flux = not isinstance(mode.family.field, NonConserved)
+        #: Where the velocity enters through these nodes, the flux is all that comes in.
+        self._with_a_flux = np.zeros(law.space.size, dtype=bool)
+        for boundary in mode.fluxes:
+            self._with_a_flux |= law.space.nodes_on(boundary)
+        self._unheld = ~(law.fixed.mask | law.fixed_mu.mask | self._with_a_flux)
 
     def check(self, fields: Fields, dispersion: Dispersion) -> Limit:
         """A step must turn no wave by more than a radian, unless the kinetics damp it faster."""
@@ -36,9 +42,13 @@ class Advection(Source):
         return Supply.of(self._velocity.carrying(carried, self._moment(fields.time)))
 
     def _moment(self, time: float) -> Moment:
-        if (moment := self._velocity.at(time)).outflow is not None:
-            self._require_inflow_values(moment, time)
-        return moment
+        if (moment := self._velocity.at(time)).outflow is None:
+            return moment
+        self._require_inflow_values(moment, time)
+        if not self._mode.fluxes:
+            return moment
+        is_an_inlet = self._with_a_flux & (moment.outflow < 0)
+        return moment._replace(outflow=np.where(is_an_inlet, 0.0, moment.outflow))
 
     def _require_inflow_values(self, moment: Moment, time: float) -> None:
         space, family, bare = self._space, self._mode.family, moment.entering & self._unheld
@@ -53,6 +63,6 @@ class Advection(Source):
         raise InputError(
             f"At t = {round(time, 300):g} the velocity enters through {where}, and nothing says "
             f"what it brings in of {family.name} at {place}. Give "
-            f"{family.label('fixed')} there, make the box periodic, or turn the velocity along the "
-            "wall."
+            f"{family.label('fixed')}{' or a flux' * self._takes_a_flux} there, make the box "
+            "periodic, or turn the velocity along the wall."
         )

@@ -141,3 +141,13 @@ def test_mistakes_are_named(velocity, words):
     with pytest.raises(rlm.InputError, match=words):
         model = rlm.CahnHilliard(rlm.DoubleWell(), epsilon=0.1, velocity=velocity)
         run(rlm.Simulation(rlm.box((1, 1), 4), model, initial="x", dt=0.02), 0.1)
+
+
+@pytest.mark.parametrize("size, cells, degree", [(1, 200, 1), ((1, 0.1), (20, 2), 2)])
+def test_danckwerts_reactor(size, cells, degree):
+    """The flux at an inlet is all that enters, carried and diffusing."""
+    field, along = rlm.Diffusing(0.1, source="-c", flux={"left": 1}), [1, 0][: np.size(size)]
+    flow = rlm.Model({"c": field}, 0, velocity=along)
+    sim = rlm.Simulation(rlm.box(size, cells), flow, initial=0, degree=degree)
+    run(sim, 15)
+    assert values(sim)[points(sim)[0].argmax()] == pytest.approx(0.3973, abs=1e-4)
