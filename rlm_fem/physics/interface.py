@@ -38,14 +38,7 @@ class Interface:
 
     @cached_property
     def barrier(self) -> float:
-        """|min F''| where that is negative, and otherwise 0.
-
-        A quintic tilt bends F down without end beyond a well. No interface gets there.
-        """
-        curvatures = self.potential(self._samples, derivative=2)
-        (convex,) = np.nonzero(curvatures > 0)
-        between_wells = curvatures[convex[0] : convex[-1]] if len(convex) else curvatures
-        return -(between_wells.min(initial=0.0) or curvatures.min(initial=0.0))
+        return barrier_of(self.potential(self._samples, derivative=2))
 
     @cached_property
     def stiffness(self) -> float:
@@ -119,6 +112,16 @@ class Interface:
         curve = self.potential
         formula = logarithms.with_sigma(curve.formula, sigma)
         return curve if formula is curve.formula else Curve(formula, curve.symbol, curve.others)
+
+
+def barrier_of(curvatures: Floats) -> float:
+    """|min F''| where that is negative, and otherwise 0.
+
+    A quintic tilt bends F down without end beyond a well. No interface gets there.
+    """
+    (convex,) = np.nonzero(curvatures > 0)
+    between_wells = curvatures[convex[0] : convex[-1]] if len(convex) else curvatures
+    return -(between_wells.min(initial=0.0) or curvatures.min(initial=0.0))
 
 
 def _widest_gap_in_lower_hull(x: Floats, y: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """A model, with what its initial state settles: its scales, logarithms, walls and modes."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from rlm_fem.formulas.graph import MULTIPLY, Formula, substituted, total
 from rlm_fem.formulas.symbols import COORDINATES, TIME, at
 from rlm_fem.physics.anisotropy import Anisotropy, Ranges
 from rlm_fem.physics.family import Mode
+from rlm_fem.physics.followers import relaxed_barrier
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.model import Model
 
@@ -123,12 +125,35 @@ class Problem:
                 if np.ndim(tilt) and (level := values[1:][np.diff(tilt > 0)]).size:
                     curve = Curve(self.bulk, curve.symbol, {**curve.others, symbol: level[0]})
                     interface = replace(interface, potential=curve)
+        followers = [
+            symbol
+            for mode, symbol in zip(self._modes, self.model.symbols, strict=True)
+            if mode.family.field.descends and not self.kappas[mode.row] and mode.row != row
+        ]
+        if followers and (barrier := relaxed_barrier(curve, followers, interface.window)):
+            return math.sqrt(interface.kappa / barrier)
         return interface.length
 
     def typical_curvature(self, row: int) -> float:
         """An F'' in the field's own units, if it has any."""
         interface = self.interface(row)
         return interface.barrier or (len(self._modes) > 1 and interface.stiffness) or 1.0
+
+    @cached_property
+    def may_rest_unstably(self) -> bool:
+        """Whether part of the domain may wait in a state that any error would set off.
+
+        That is so if a reaction holds fields, or if a field starts partly on a hilltop of F.
+        """
+        symbols = self.model.symbols
+        if any(mode.reaction is not None and mode.reaction.has(*symbols) for mode in self._modes):
+            return True
+        for family in (family for family in self.model.families if family.field.descends):
+            row = family.rows.start
+            curve, ends = self.interface(row).potential, np.array(self.origin.ranges[row])
+            if ((curve(ends, 2) < 0) & (curve(ends, 1) == 0)).any():
+                return True
+        return False
 
     @cached_property
     def reaches(self) -> list[tuple[float, float]]:

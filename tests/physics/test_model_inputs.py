@@ -302,3 +302,16 @@ def test_a_calphad_energy_of_two_phases_and_eight_components():
 
     assert run(sim, 0).energy[0] == pytest.approx(energy(0), rel=1e-12)
     assert sim.mu.x.array == pytest.approx(energy(1e-20j).imag / 1e-20, rel=1e-10)
+
+
+def test_an_interface_is_as_wide_as_the_fields_that_follow_it_allow():
+    def start(cells):
+        fields = {"c": rlm.Conserved(kappa=0), "eta": rlm.NonConserved(kappa=1)}
+        energy = "50*(c - 0.1 - 0.8*eta^2*(3 - 2*eta))^2 + eta^2*(1 - eta)^2"
+        eta = "((1 + tanh((x - 20)/sqrt(2))) / 2)"
+        initial = {"c": f"0.1 + 0.8*{eta}^2*(3 - 2*{eta})", "eta": eta}
+        rlm.Simulation(rlm.box(40, cells), rlm.Model(fields, energy), initial=initial)
+
+    start(160)
+    with pytest.warns(UserWarning, match="too coarse"):
+        start(16)
