@@ -68,7 +68,7 @@ class Simulation:
         began = perf_counter()
         if scheme is None:
             # BDF2 would damp the fluctuations of short waves.
-            scheme = RLMPC("cn" if getattr(model, "temperature", 0) else "bdf2")
+            scheme = RLMPC("cn" if getattr(model, "temperature", 0) else "auto")
         settings = Settings(
             model, scheme, dt, tolerance, degree, mass, solver, petsc_options, max_dt, measure
         )

@@ -9,7 +9,9 @@ from rlm_fem.base.timing import Stopwatch
 from rlm_fem.energy.energy import Energy
 from rlm_fem.formulas.symbols import COORDINATES
 from rlm_fem.kinetics.dispersion import Dispersion
+from rlm_fem.kinetics.hurdles import Hurdles
 from rlm_fem.kinetics.kinds import Composer
+from rlm_fem.kinetics.network import Network
 from rlm_fem.kinetics.operator import StepOperator
 from rlm_fem.kinetics.source import Extrapolation, Limit
 from rlm_fem.solvers.choice import Preferences
@@ -18,6 +20,8 @@ from rlm_fem.space.events import EventDetector
 
 #: For each family the dispersions of its modes, and the limit that explicit sources put on a step.
 Waves = tuple[list[set[Dispersion]], Limit]
+#: Reactions stay explicit up to this product of their rate and an adaptive step, or a fixed one.
+_MILD_REACTIONS = 0.6, 1.0
 
 
 class System:
@@ -28,6 +32,10 @@ class System:
         self.space, self.problem, self.model = discrete.space, discrete.problem, discrete.model
         self.energy, composer = Energy(discrete, preferences), Composer(discrete, preferences)
         self.kinetics = kinetics = list(map(composer.kinetics_of, self.problem.modes))
+        self.network = Network.of(discrete)
+        self.hurdles = Hurdles(discrete) if self.network else None
+        #: Whether the fields can go round in circles, with nothing that pulls them back on course.
+        self.may_oscillate = self.model.velocity is not None or bool(self.network and kinetics[1:])
         self.is_noisy = bool(self.model.temperature) and any(k.descends for k in kinetics)
         self.has_reservoirs = any(k.law.fixed_mu.active for k in kinetics)
         #: Whether a source or a boundary can feed energy in.
@@ -53,7 +61,10 @@ class System:
 
     def at(self, extrapolation: Extrapolation) -> StepOperator:
         """The operator of a step. With constant kinetics, all steps have the same."""
-        build = partial(StepOperator, self.discrete, self.kinetics, extrapolation)
+        mild = _MILD_REACTIONS[self.preferences.tolerance is None]
+        fields, time = extrapolation.fields, extrapolation.dt / mild
+        jacobian = self.network.jacobian(fields, time) if self.network and time else None
+        build = partial(StepOperator, self.discrete, self.kinetics, extrapolation, jacobian)
         return self._operator.get(None, build) if self._is_constant else build()
 
     def check(self, state: Fields, time: float) -> Waves:
@@ -64,6 +75,7 @@ class System:
             for term in self.energy.terms:
                 term.check(fields)
             dispersions, limits = zip(*(own.check(fields) for own in self.kinetics), strict=True)
+            limits += (self.network.limit(fields),) if self.network else ()
             return [set(dispersions[family.rows]) for family in self.model.families], min(limits)
 
         return self._waves.get(None, waves) if self._is_constant else waves()

@@ -3,20 +3,25 @@
 import math
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 
-from rlm_fem.control.controller import AIM, Controller
-from rlm_fem.control.error import FEWEST_ULPS, ErrorNorm
+from rlm_fem.control.accumulation import Accumulation
+from rlm_fem.control.controller import AIM, Controller, ideal_dt
+from rlm_fem.control.error import FEWEST_ULPS, ErrorNorm, Estimate
+from rlm_fem.control.growth import Growth
 from rlm_fem.control.guard import Guard
+from rlm_fem.control.inertia import Inertia
 from rlm_fem.control.monitor import Monitor
+from rlm_fem.control.order import OrderChoice
 from rlm_fem.control.wrappers import Landing, LookingAhead
 from rlm_fem.kinetics.source import Extrapolation
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.stepping.landing import just_after
 from rlm_fem.stepping.stability import Stability
 from rlm_fem.stepping.state import Change, State
+from rlm_fem.stepping.step import Step
 from rlm_fem.system import System
 
 #: The longest step, in the mesh's shortest and longest times. At rest it would overflow.
@@ -24,6 +29,8 @@ _LONGEST = (1e20, 1e6)
 #: The fraction of the step at which an explicit velocity or reaction turns unstable.
 _SAFETY = 0.6
 _LEAST_STEPS_IF_FORCED = 100
+#: Inertia only shifts the time, which hardly shows if it does so in this fraction of the way.
+_PRELUDE = 1e-3
 
 
 @dataclass
@@ -38,13 +45,18 @@ class AdaptiveSteps:
     run_length: float = 0.0
     #: Whether a source has just switched, so that the past says nothing about the next step.
     switched: bool = False
+    orders: OrderChoice = field(default_factory=OrderChoice)
+    inertia: Inertia = field(default_factory=Inertia)
+    growth: Growth = field(default_factory=Growth)
+    accumulation: Accumulation = field(default_factory=Accumulation)
 
     def __post_init__(self) -> None:
-        self.guard, self._longest = Guard(self.controller, self.norm), 0.0
+        self.guard, self._longest = Guard(self.controller, self.norm, self.inertia), 0.0
 
     @classmethod
-    def stored(cls, norm: Any, controller: Any, **rest: Any) -> "AdaptiveSteps":
-        return cls(ErrorNorm(**norm), controller=Controller(**controller), **rest)
+    def stored(cls, **values: Any) -> "AdaptiveSteps":
+        parts = get_type_hints(cls)
+        return cls(**{k: parts[k](**v) if isinstance(v, dict) else v for k, v in values.items()})
 
     @property
     def rejected(self) -> int:
@@ -71,16 +83,42 @@ class AdaptiveSteps:
         if self.switched:
             state = state.afresh()
             controller.limit(self._first_dt(system, state, state.time))
-        controller.limit(self._upper_limit(stability))
+        controller.limit(self._upper_limit(stability, scheme))
+        if scheme.method == "auto":
+            method = self.orders.for_a_step(scheme, stability, state, controller.dt)
+            stability = stability.with_method(method)
+        controller.limit(self.growth.longest_dt(stability, self.norm))
+        self.growth.warn_of_round_off(stability, self.norm)
         propose = partial(self._wrapped(system, state).propose, target=target)
-        new, interval, ideal = self.guard.good_step(stability, scheme, state, propose)
+        step, new, estimate = self.guard.good_step(stability, scheme, state, propose)
         monitor.check(stability, scheme, new, 0.0)
+        self.accumulation.add(self.norm, step, new)
         self.norm.cover(new)
-        controller.accept(interval.dt, ideal)
+        self._size_the_next(stability, scheme, step, new, estimate, target)
+        interval = step.interval
         self.switched = interval.at_a_switch
         if interval.end == target or interval.dt == self.max_dt:
             self.guard.collapse.forget()
         return new
+
+    def _size_the_next(
+        self,
+        stability: Stability,
+        scheme: Scheme,
+        step: Step,
+        new: State,
+        estimate: Estimate,
+        target: float,
+    ) -> None:
+        ideal, order = ideal_dt(step.dt, estimate.error, estimate.order), step.method.order
+        if scheme.method == "auto" and self.controller.wait <= 0:
+            self.orders.review(self.norm, step, new, self.inertia.rate, ideal)
+            order = self.orders.order
+        self.inertia.note(stability, step, new)
+        earliness = _PRELUDE * target / new.time if target < math.inf else 1.0
+        leeway = self.norm.leeway(2) * estimate.slightness * max(earliness, 1.0)
+        ideal = min(ideal, self.inertia.longest_dt(leeway))
+        self.controller.accept(step.dt, ideal, order, order != step.method.order)
 
     def _wrapped(self, system: System, state: State) -> Landing | LookingAhead:
         landing = Landing(self.controller, self.max_dt or math.inf)
@@ -90,11 +128,12 @@ class AdaptiveSteps:
         trifle = self.norm.allowed(system, state)
         return LookingAhead(landing, system.events, length, min(trifle))
 
-    def _upper_limit(self, stability: Stability) -> float:
+    def _upper_limit(self, stability: Stability, scheme: Scheme) -> float:
         if not self._longest:
             times = stability.shortest_time(), stability.longest_time()
             self._longest = max(_LONGEST[0] * times[0], _LONGEST[1] * times[1])
         longest = min(self._longest, 1.5 * (self.max_dt or math.inf), _SAFETY * stability.limit.dt)
+        longest = min(longest, stability.stabilised_dt(scheme.given_stabilization))
         if stability.system.events and stability.state.time < self.horizon:
             return min(longest, self.horizon / _LEAST_STEPS_IF_FORCED)
         return longest

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from rlm_fem.base import Floats, StepError, parallel
+from rlm_fem.base import Floats, StepError
 from rlm_fem.stepping.stability import Stability
 from rlm_fem.stepping.state import State
 
@@ -33,8 +33,8 @@ class Collapse:
             endless = end - state.time > _MOST_STEPS_LEFT * dt
             hopeless = endless or dt < _NEXT_TO_NOTHING * stability.shortest_time()
             # Anywhere, since one sharp interface that is still relaxing is progress.
-            moved = map(system.space.vectors.largest, system.problem.fields_of(state.phi - phi))
-            moves = zip(parallel.largest(system.space.comm, list(moved)), noise, strict=True)
+            moved = system.discrete.largest((1.0, state.phi), (-1.0, phi))
+            moves = zip(moved, noise, strict=True)
             if stalled and hopeless and all(move < _WINDOW * least for move, least in moves):
                 self.forget()
                 left = f", so the run needs {(end - state.time) / dt:.0e} more" if endless else ""
@@ -56,6 +56,15 @@ def suspects(stability: Stability, dt: float) -> str:
     family = system.model.families[stiffest]
     low, high = min(summary.low[family.rows]), max(summary.high[family.rows])
     where = f"{family.name} runs from {low:.3g} to {high:.3g}"
+    if system.network:
+        rate, label = system.network.fastest(stability.state.fields, "growth")
+        if rate > max(rates[stiffest], 0) or not system.problem.bulk.symbols:
+            ranges = zip(system.model.members, summary.low, summary.high, strict=True)
+            spans = [f"{name} runs from {low:.3g} to {high:.3g}" for name, low, high in ranges]
+            return (
+                f"The rate of {label} has reached {rate:.2g}, as {' and '.join(spans[:4])}. Check "
+                "that it has no pole or jump there, and that its solution does not blow up."
+            )
     if 1e-2 < rates[stiffest] * dt < math.inf:
         return (
             f"F'' has reached {summary.curvature[stiffest]:.2g}, as {where}. If that is next to a "

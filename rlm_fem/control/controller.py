@@ -6,8 +6,11 @@ from dataclasses import dataclass
 _RUNGS_A_DOUBLING = 2
 #: The fraction of the tolerance that a step aims at.
 AIM = 0.25
-#: A change of size disturbs the estimate, so growth waits this many steps after one.
-_PATIENCE = 4
+#: The stiff waves lag by an amount that depends on the size and the order. After a change of these
+#: they swing for so many steps, by the order. A shorter step would only add to that.
+_SWING = {1: 4, 2: 4, 3: 5}
+#: Meanwhile the error must be so many tolerances for the next step to be cut, or this one redone.
+_CUT_IN_A_SWING, _REJECTED_IN_A_SWING = 2.5, 6.0
 _FAR_TOO_SMALL = 4
 
 
@@ -22,6 +25,7 @@ class Controller:
 
     unit: float = 0.0
     rung: int = 0
+    #: So many more steps will show the last change in their estimates.
     wait: int = 0
     rejected: int = 0
 
@@ -29,24 +33,33 @@ class Controller:
     def dt(self) -> float:
         return self.unit * 2 ** (self.rung / _RUNGS_A_DOUBLING)
 
+    @property
+    def largest_error(self) -> float:
+        return _REJECTED_IN_A_SWING if self.wait > 0 else 1.0
+
     def limit(self, dt: float) -> None:
-        self.rung = min(self.rung, self._rung_below(dt))
+        if dt < self.dt:
+            self.rung = self._rung_below(dt)
 
-    def move_to(self, dt: float) -> None:
-        self.rung, self.wait = self._rung_below(dt), _PATIENCE
+    def move_to(self, dt: float, order: int = 2) -> None:
+        self.rung, self.wait = self._rung_below(dt), _SWING[order]
 
-    def reject(self, dt: float, ideal: float) -> None:
+    def reject(self, dt: float, ideal: float, order: int) -> None:
         self.rejected += 1
-        self.move_to(min(max(ideal, dt / 16), 0.99 * dt))
+        self.move_to(min(max(ideal, dt / 16), 0.99 * dt), order)
 
-    def accept(self, dt: float, ideal: float) -> None:
-        # At most doubling keeps BDF2 stable, and a step cut short by a save says little.
-        longer = min(ideal, 2.01 * dt)
-        if self._rung_below(longer) > self.rung and (self.wait <= 0 or ideal > _FAR_TOO_SMALL * dt):
-            self.move_to(longer)
+    def accept(self, dt: float, ideal: float, order: int, is_new: bool) -> None:
+        """`order` is that of the next step, and `is_new` if it differs from the last."""
+        # At most doubling keeps BDF2 stable, and BDF3 if it pauses. A step cut short says little.
+        longer, shorter = min(ideal, 2.01 * dt), max(ideal / AIM ** (1 / 4), self.dt / 1.99)
+        is_urgent = self.wait < _SWING[order] - 2 and ideal < ideal_dt(dt, _CUT_IN_A_SWING, order)
+        may_rush = ideal > _FAR_TOO_SMALL * dt and (order < 3 or self.wait < _SWING[order] - 1)
+        if self._rung_below(longer) > self.rung and (self.wait <= 0 or may_rush):
+            self.move_to(longer, order)
+        elif shorter < self.dt and (self.wait <= 0 or is_urgent):
+            self.move_to(shorter, order)
         else:
-            self.limit(ideal / AIM ** (1 / 4))
-            self.wait -= 1
+            self.wait = _SWING[order] if is_new else self.wait - 1
 
     def _rung_below(self, dt: float) -> int:
         return math.floor(_RUNGS_A_DOUBLING * math.log2(dt / self.unit))

@@ -3,6 +3,7 @@
 import math
 import operator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from rlm_fem.base import Floats
 from rlm_fem.control.controller import AIM
@@ -11,51 +12,114 @@ from rlm_fem.stepping.stencils import extrapolation
 from rlm_fem.stepping.step import Step
 from rlm_fem.system import System
 
-#: A field's spread counts as at least this fraction of its size.
-_LEAST_SPREAD = 1e-6
+#: The tolerance for which the figures below are given.
+_USUAL = 1e-5
+#: The worst node may be off by so many tolerances, which is about its ratio to the mean when the
+#: whole domain moves.
+_PEAK = 20
+#: The fraction of a step's change by which it may be off, since growth magnifies that. Interfaces
+#: that move slowly enough for a stabiliser may be off by the second, with what its inertia adds.
+_OF_THE_CHANGE, _OF_A_SLOW_CHANGE = 1.2e-3, 1e-2
+#: A step is redone only if it misses that fraction by this factor. Otherwise the next one shrinks.
+_GROSS = 30
+#: A motion is followed in full if it would cover this fraction of the spread in the time so far.
+_LEAST_MOTION = 0.03
+#: As fractions of a field's size, the least that a change and a range count.
+_LEAST_CHANGE, _LEAST_RANGE = 1e-9, 1e-6
 #: A smaller field is the far tail of a pulse, whose hundreds of decades are not worth following.
 _NOTHING = 1e-30
 #: The shortest step that the digits of t allow, in units of the last one.
 FEWEST_ULPS = 1000
-#: Inertia's error lies along the path, so it only shifts the time. So many tolerances are allowed.
-_ALLOWANCE = 2
+
+
+class Estimate(NamedTuple):
+    #: What sizes the next step, and the order of the extrapolation from which it was measured.
+    error: float
+    order: int
+    #: What decides whether this step stands.
+    fault: float
+    #: By how much the motion falls short of one that is followed in full, if at all.
+    slightness: float = 1.0
 
 
 @dataclass
 class ErrorNorm:
-    """Each field counts against the range that it has covered. Checkpoints store the fields."""
+    """The worst node counts, so empty space does not. Checkpoints store the fields."""
 
     tolerance: float
+    #: The range that each field has covered.
     low: list[float]
     high: list[float]
 
-    def of_step(self, step: Step, new: State) -> tuple[float, int]:
-        """The distance from an extrapolation, and the order of that."""
-        old, change = step.state, new.history[0].values
-        extrapolated = old.changes(extrapolation(old.sizes(step.dt)[: step.method.order]))
-        if not extrapolated and step.dt <= FEWEST_ULPS * math.ulp(old.time):
+    def of_step(self, step: Step, new: State, inertia: float, order: int = 0) -> Estimate:
+        """The distance from an extrapolation, against the field's range and against its motion.
+
+        `inertia` is the stabiliser's, which magnifies the third difference at any order.
+        """
+        old, order = step.state, order or step.method.order
+        reached = min(order, len(old.history))
+        if not reached and step.dt <= FEWEST_ULPS * math.ulp(old.time):
             # After a switch from rest, t may have too few digits for a shorter step.
-            return AIM, 0
-        distance = [(1.0, change), *[(-weight, past) for weight, past in extrapolated]]
-        allowed, sizes_of = self.allowed(step.system, new), step.discrete.root_mean_squares
-        error = max(map(operator.truediv, sizes_of(*distance), allowed))
-        if fraction := _lost_to_inertia(step, new):
-            error = max(error, *map(operator.truediv, sizes_of((fraction, change)), allowed))
-        return error, len(extrapolated)
+            return Estimate(AIM, 0, AIM)
+        distances = _distances(step, new, reached)
+        fault = max(map(operator.truediv, distances, self.allowed(step.system, new))) / _PEAK
+        if order == 1:
+            # No step of the first order could follow a slight motion in full.
+            moved = self.of(step.system, new, *new.changes([1.0]))
+            return Estimate(
+                _PEAK / 2 * fault, reached, fault, 1 / (_OF_THE_CHANGE * moved + _NOTHING)
+            )
+        if reached < order:
+            return Estimate(fault, reached, fault)
+        inertia *= step.dt * any(new.stabilization)
+        thirds = _distances(step, new, 2) if inertia and order > 2 else distances
+        # The last change stands for the motion, so that a retry is not judged more strictly.
+        moves = step.discrete.largest(*old.changes([max(step.dt / old.dt, 1.0)]))
+        error, slightness = 0.0, math.inf
+        for number, family in enumerate(step.system.model.families):
+            rows = family.rows
+            move, least = max(moves[rows]), self._least_change(rows, new)
+            miss = max(distances[rows]) / self._fraction(step, new, number) / self.leeway(order)
+            miss += inertia * max(thirds[rows]) / _OF_A_SLOW_CHANGE / self.leeway(2)
+            error = max(error, miss / max(move, least))
+            slightness = min(slightness, least / (move or _NOTHING))
+        return Estimate(max(error, fault), order, max(error / _GROSS, fault), max(slightness, 1.0))
+
+    def leeway(self, order: int) -> float:
+        """How the error of a whole run scales with the tolerance."""
+        return (self.tolerance / _USUAL) ** (order / (order + 1))
+
+    def _fraction(self, step: Step, new: State, family: int) -> float:
+        """The looser one needs interfaces, and so fades with a wave that decays."""
+        rows = step.system.model.families[family].rows
+        has_interfaces = all(
+            mode.kappa and not mode.reaction for mode in step.system.problem.modes[rows]
+        )
+        if not (has_interfaces and new.stabilization[family] and (spread := _spread(new, rows))):
+            return _OF_THE_CHANGE
+        covered = max(spread, *map(operator.sub, self.high[rows], self.low[rows]))
+        return max(_OF_THE_CHANGE, _OF_A_SLOW_CHANGE * (spread / covered) ** 2)
+
+    def _least_change(self, rows: slice, new: State) -> float:
+        size = self._size(rows, new.summary.low[rows] + new.summary.high[rows])
+        return max(_LEAST_MOTION * _spread(new, rows) * new.dt / new.time, _LEAST_CHANGE * size)
+
+    def _size(self, rows: slice, values: list[float]) -> float:
+        has_size = max(map(abs, self.low[rows] + self.high[rows])) > _NOTHING
+        return max(map(abs, values + self.low[rows] + self.high[rows])) if has_size else 1.0
 
     def of(self, system: System, state: State, *change: tuple[float, Floats]) -> float:
         """The size of a change, in the field where it is worst."""
-        sizes = system.discrete.root_mean_squares(*change)
-        return max(map(operator.truediv, sizes, self.allowed(system, state)))
+        sizes = system.discrete.largest(*change)
+        return max(map(operator.truediv, sizes, self.allowed(system, state))) / _PEAK
 
     def allowed(self, system: System, state: State) -> list[float]:
         """Each field's error. A family's members count as the widest, since some may be absent."""
         (lows, highs), allowed = self._range_with(state), []
         for rows in (family.rows for family in system.model.families):
             low, high = lows[rows], highs[rows]
-            has_size = max(map(abs, self.low[rows] + self.high[rows])) > _NOTHING
-            size = max(map(abs, low + high)) if has_size else 1.0
-            spread = max(*map(operator.sub, high, low), _LEAST_SPREAD * size)
+            least = _LEAST_RANGE * self._size(rows, low + high)
+            spread = max(*map(operator.sub, high, low), least)
             allowed += [self.tolerance * spread] * len(low)
         return allowed
 
@@ -67,16 +131,15 @@ class ErrorNorm:
         return list(map(min, self.low, summary.low)), list(map(max, self.high, summary.high))
 
 
-def _lost_to_inertia(step: Step, new: State) -> float:
-    """The fraction of a step that is error: the stabiliser's work over the energy released.
+def _spread(state: State, rows: slice) -> float:
+    return max(map(operator.sub, state.summary.high[rows], state.summary.low[rows]))
 
-    In a slow motion, such as a ripple's decay, the stabiliser acts like inertia. The path stays
-    smooth, so no extrapolation shows that. Where other work hides what was released, this is 0.
-    """
-    system, old, change = step.system, step.state, new.history[0]
-    if not (old.history and any(new.stabilization)) or system.driven or system.energy.varies:
-        return 0.0
-    force = [(step.theta * step.stabiliser, change.load), *step.stabiliser_ahead()]
-    work = abs(step.discrete.total(step.discrete.pair_sum(force, change.values))[0])
-    released = abs(old.summary.energy - new.summary.energy) + new.summary.round_off
-    return (work / released if work < released else 1.0) / _ALLOWANCE
+
+def off_course(step: Step, new: State, order: int) -> list[tuple[float, Floats]]:
+    """How far the step ends from the extrapolation of this order."""
+    extrapolated = step.state.changes(extrapolation(step.state.sizes(step.dt)[:order]))
+    return [*new.changes([1.0]), *[(-weight, past) for weight, past in extrapolated]]
+
+
+def _distances(step: Step, new: State, order: int) -> list[float]:
+    return step.discrete.largest(*off_course(step, new, order))

@@ -2,18 +2,22 @@
 
 import math
 import operator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rlm_fem.base import NonFiniteError, SolveError, StepError, parallel
 from rlm_fem.control.ledger import unexplained_rise
 from rlm_fem.control.monitor import Monitor
+from rlm_fem.kinetics.source import Limit
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.stepping import landing
 from rlm_fem.stepping.stability import Stability
 from rlm_fem.stepping.state import State
+from rlm_fem.stepping.stencils import METHODS
 from rlm_fem.system import System
 
 _MOST_RETRIES = 30
+_HALVINGS_AT_THE_START = 10
 
 
 @dataclass
@@ -33,13 +37,29 @@ class FixedSteps:
         """One step, which does not pass the target. Collective."""
         interval = self.interval(state, target)
         stability = Stability(system, scheme.stencils, state)
-        if interval.dt > stability.limit.dt and not self.warned:
+        of_the_method = stability.stabilised_dt(scheme.given_stabilization)
+        limit = min(stability.limit, Limit(of_the_method, f'the method "{scheme.method}"'))
+        if interval.dt > limit.dt and not self.warned:
             self.warned = True
             parallel.warn(
                 system.space.comm,
-                f"At t = {state.time:g}, {stability.limit.cause} allows steps up to about "
-                f"{stability.limit.dt:.2g}, so dt = {self.dt:g} may be unstable. Lower or omit dt.",
+                f"At t = {state.time:g}, {limit.cause} allows steps up to about "
+                f"{limit.dt:.2g}, so dt = {self.dt:g} may be unstable. Lower or omit dt.",
             )
+        if scheme.stencils.order < 3 or state.history or system.is_noisy:
+            new = self._step(stability, scheme, monitor, interval)
+        else:
+            new, method = state, METHODS["bdf2"]._replace(depth=scheme.stencils.depth)
+            for part in _growing_parts(state.time, interval):
+                new = self._step(Stability(system, method, new), scheme, monitor, part)
+            new = new._replace(steps=state.steps + 1)
+        self.arrive(interval)
+        return new
+
+    def _step(
+        self, stability: Stability, scheme: Scheme, monitor: Monitor, interval: landing.Interval
+    ) -> State:
+        state = stability.state
         try:
             new, rise = self._descend(stability, scheme, monitor, interval)
         except StepError as error:
@@ -48,7 +68,6 @@ class FixedSteps:
             advice = "" if isinstance(error, SolveError) else f" {remedy}"
             raise StepError(f"The step from t = {state.time:g} failed. {error}{advice}") from None
         monitor.check(stability, scheme, new, rise)
-        self.arrive(interval)
         return new
 
     def interval(self, state: State, target: float) -> landing.Interval:
@@ -75,7 +94,7 @@ class FixedSteps:
         for _ in range(_MOST_RETRIES):
             wanted = [math.inf] * len(stabilization)
             try:
-                step = scheme.step(stability.system, start, interval, stabilization)
+                step = scheme.step(stability, start, interval, stabilization)
                 new = scheme.advance(step)
             except NonFiniteError as error:
                 failure = failure or error
@@ -104,3 +123,12 @@ class FixedSteps:
 
     def _after_a_whole_step(self) -> float:
         return self.anchor + (self.count + 1) * self.dt
+
+
+def _growing_parts(start: float, whole: landing.Interval) -> Iterator[landing.Interval]:
+    """A whole first step would be of the first order, and leave an error of the second."""
+    done = 0.0
+    for halvings in range(_HALVINGS_AT_THE_START, -1, -1):
+        reach = whole.dt / 2**halvings
+        yield landing.Interval(start + reach if halvings else whole.end, reach - done, reach - done)
+        done = reach

@@ -11,6 +11,9 @@ from rlm_fem.formulas.graph import total
 from rlm_fem.kernels.pointwise import Job
 from rlm_fem.space.discretisation import Discretisation, Fields
 
+#: More fields than this are not worth a bound on F'' from below.
+_MOST_FIELDS = 8
+
 
 class Bulk(Local):
     """The first term. Its summary also takes each field's mass and range, in the same pass."""
@@ -23,10 +26,14 @@ class Bulk(Local):
         hessian = Hessian(self._slopes, self._symbols)
         fields = list(map(self._in_inputs, self._symbols))
         scale = total(ABS(hessian.diagonal(k)) * u**2 for k, u in enumerate(self._symbols))
+        families = [family.rows for family in discrete.model.families]
+        below = hessian.bounds(families, -1) if len(fields) <= _MOST_FIELDS else {}
+        dips = [below[k, k] for k in range(len(families))] if below else []
+        self._dips = len(dips)
         self._compile(
             Job(
                 integrals=[self._density, ABS(self._density), scale, *fields],
-                maxima=[*(-u for u in fields), *fields, *self._bounds(hessian)],
+                maxima=[*(-u for u in fields), *fields, *dips, *self._bounds(hessian)],
             )
         )
 
@@ -39,7 +46,8 @@ class Bulk(Local):
         count = len(fields.phi)
         sums.value, sums.size, sums.scale, *rest = self._run("summary", fields)
         sums.masses, sums.extremes = rest[:count], rest[count : 3 * count]
-        self._largest_by_block(rest[3 * count :], sums.stiffness)
+        sums.dips = rest[3 * count :][: self._dips]
+        self._largest_by_block(rest[3 * count + self._dips :], sums.stiffness)
         if not self._space.lumped:
             members = fields.members
             sums.extremes = [

@@ -66,6 +66,8 @@ class Electric(LongRange):
     """w is the voltage."""
 
     name = "electric"
+    # A charge may relax within a step, which then shows the whole miss as its error.
+    _laxity = 0.003
 
     def __init__(
         self,

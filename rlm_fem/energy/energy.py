@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from rlm_fem.base import Floats, parallel
 from rlm_fem.energy.anisotropic import AnisotropicGradient
+from rlm_fem.energy.bends import Bends
 from rlm_fem.energy.bulk import Bulk
 from rlm_fem.energy.gradient import Gradient
 from rlm_fem.energy.lattice import Lattice
@@ -28,6 +29,8 @@ class Summary(NamedTuple):
     high: list[float]
     #: For each family, a bound on F'' that holds for all of them at once.
     curvature: list[float]
+    #: The same from below.
+    least_curvature: list[float]
     #: A positive energy of the problem's own size, whatever its units.
     scale: float
     #: By how much rounding can move the energy.
@@ -75,7 +78,7 @@ class Energy:
         self._space, self._families = discrete.space, model.families
         kind = Lattice if self._families[0].field.forms_a_lattice else Gradient
         self.gradient = kind(discrete)
-        self.bulk = Bulk(discrete)
+        self.bulk, self.bends = Bulk(discrete), Bends(discrete)
         self.local_terms = [self.bulk, *(Wall(discrete, name) for name in problem.walls)]
         anisotropic = [AnisotropicGradient(discrete, row) for row in problem.anisotropies]
         added = [interaction.term(discrete, preferences) for interaction in model.interactions]
@@ -106,7 +109,11 @@ class Energy:
         gradient, potential, size, scale, doubt, *rest = parallel.total(
             comm, [*local, *parts.values()]
         )
-        maxima = parallel.largest(comm, [*sums.extremes, *sums.stiffness.values()])
+        maxima = parallel.largest(comm, [*sums.extremes, *sums.stiffness.values(), *sums.dips])
+        blocks = dict(zip(sums.stiffness, maxima[2 * count :], strict=False))
+        curvature, dips = self._curvature(blocks), maxima[2 * count + len(blocks) :]
+        # What the other families add to the upper bound comes off the lower one.
+        least = [-dip - max(curvature[k] - blocks[k, k], 0.0) for k, dip in enumerate(dips)]
         size += abs(gradient)
         return Summary(
             gradient,
@@ -114,7 +121,8 @@ class Energy:
             rest[:count],
             [-value for value in maxima[:count]],
             maxima[count : 2 * count],
-            self._curvature(dict(zip(sums.stiffness, maxima[2 * count :], strict=True))),
+            curvature,
+            least or [-math.inf] * len(curvature),
             size + scale,
             sys.float_info.epsilon * (16 * size + scale) + doubt,
             [sums.reach.get(number, 0.0) for number in range(len(self._families))],

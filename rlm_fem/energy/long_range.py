@@ -59,6 +59,8 @@ class LongRange(Term):
     It never changes. `settled` gives a copy that holds the equilibrium with some fields.
     """
 
+    #: A factor on the misses that adaptive steps allow.
+    _laxity = 1.0
     #: Built at the first solve, since moduli that vary are not known before.
     equilibrium: Equilibrium
     _mix: Mix
@@ -177,9 +179,9 @@ class LongRange(Term):
             return _MISS_AT_A_FIXED_STEP
         change = 1.0 if at_the_start is None else self._snapshots.length(values - at_the_start)
         if for_a_force:
-            return _MISS_OF_A_FORCE * change
+            return self._laxity * _MISS_OF_A_FORCE * change
         allowed = min(_MISS_IN_TOLERANCES * tolerance, _MISS_IN_CHANGES * change)
-        return max(allowed, _LEAST_MISS)
+        return max(self._laxity * allowed, _LEAST_MISS)
 
     def _medium_at(self, values: Floats, time: float) -> Medium:
         moduli, amounts, _ = np.split(values, self._cuts)

@@ -42,8 +42,8 @@ class Hessian:
         shared = (CHAIN(a[row], b[row]) for a, b in self._products if row in a and row in b)
         return self._entries[row].get(row, ZERO) + total(shared)
 
-    def bounds(self, families: Sequence[slice]) -> dict[Block, Formula]:
-        """For each block of two families, the largest diagonal + |the rest| among its rows."""
+    def bounds(self, families: Sequence[slice], sign: int = 1) -> dict[Block, Formula]:
+        """For each block of two families, the largest sign diagonal + |the rest| among its rows."""
         family_of = [k for k, rows in enumerate(families) for _ in range(rows.start, rows.stop)]
         counts = [rows.stop - rows.start for rows in families]
         products = [
@@ -63,7 +63,7 @@ class Hessian:
                     CHAIN(ABS(a), whole - ABS(b.get(row, ZERO))) for a, b, whole in parts
                 )
                 if first == second or size:
-                    size += self.diagonal(row) * (first == second)
+                    size += self.diagonal(row) * (sign * (first == second))
                     bounds[first, second] = MAX(bounds.get((first, second), size), size)
         return bounds
 

@@ -31,6 +31,8 @@ class LocalSums:
     #: Each field's integral, and its largest -value and value.
     masses: Sequence[float] = ()
     extremes: Sequence[float] = ()
+    #: For each family or for none, a bound on -F'' of the bulk among its own members.
+    dips: Sequence[float] = ()
 
     def add(self, value: float) -> None:
         self.value += value

@@ -94,6 +94,7 @@ EXPORT void backward(long size, const int32_t *order, double *b, real *x, long n
             x[p * LANES + j] += ((s[0] + s[4]) + (s[1] + s[5])) + ((s[2] + s[6]) + (s[3] + s[7]));
         }
     }
+    /* In double precision the floor goes again, since an unstable state would make it grow. */
     for (long i = 0; i < size; i++)
-        b[order[i]] = x[i] * unit;
+        b[order[i]] = sizeof(real) == 8 && fabs(x[i]) < 1e-80 ? 0 : x[i] * unit;
 }

@@ -87,7 +87,7 @@ class Laplacian:
             arrays = series, x, self._vectors.empty(), result
             self._kernels.chebyshev(self._handle, top, degree, *map(pointer, arrays))
             return np.add(result, more(x), out=result) if more else result
-        unit = parallel.largest(self._comm, [self._vectors.largest(x)])[0] or 1.0
+        unit = parallel.largest(self._comm, [self._vectors.largest((1.0, x))])[0] or 1.0
         kernels, handle, work, _ = self._in_single_precision
         small, spare, sum_of_series = map(pointer, work)
         kernels.narrow(self._rows, pointer(x), unit, small)

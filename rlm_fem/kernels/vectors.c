@@ -4,17 +4,17 @@
 
 /* Sums are taken in blocks, so that round-off does not grow with the length. */
 enum { BLOCK = 512, MOST_TERMS = 6 };
-enum Use { STORE, PAIR, SQUARE };
+enum Use { STORE, PAIR, SQUARE, LARGEST };
 
 /* Inlined with a constant count and use, so that the terms unroll and the entries vectorise. */
 INLINE double block(const int count, const enum Use use, long n, const double c[], void *x[],
                     long at, const double *weights, double *y)
 {
     const double *term[MOST_TERMS];
-    double factor[MOST_TERMS], part = 0;
+    double factor[MOST_TERMS], part = 0, most = 0;
     for (int k = 0; k < count; k++)
         term[k] = (const double *)x[k] + at, factor[k] = c[k];
-#pragma omp simd reduction(+ : part)
+#pragma omp simd reduction(+ : part) reduction(max : most)
     for (long i = 0; i < n; i++) {
         double sum = factor[0] * term[0][i];
 #pragma GCC unroll 6
@@ -22,10 +22,12 @@ INLINE double block(const int count, const enum Use use, long n, const double c[
             sum += factor[k] * term[k][i];
         if (use == STORE)
             y[i] = sum;
+        else if (use == LARGEST)
+            most = __builtin_fabs(sum) > most ? __builtin_fabs(sum) : most;
         else
             part += weights[i] * sum * (use == PAIR ? y[at + i] : sum);
     }
-    return part;
+    return use == LARGEST ? most : part;
 }
 
 INLINE double any_count(int count, const enum Use use, long n, const double c[], void *x[],
@@ -71,11 +73,16 @@ EXPORT void weigh(long n, const double *weights, const double *x, double *sums)
     sums[0] = total, sums[1] = size;
 }
 
-EXPORT double largest(long n, const double *x)
+/* The largest size of an entry of that combination. */
+EXPORT double largest(long n, int count, const double c[], void *x[])
 {
-    double most = 0;
-#pragma omp simd reduction(max : most)
+    return any_count(count, LARGEST, n, c, x, 0, 0, 0);
+}
+
+/* Adds factor times the weighted sum of |x| to that of x. A weight may be negative. */
+EXPORT void swell(long n, double factor, const double *weights, double *x)
+{
+#pragma omp simd
     for (long i = 0; i < n; i++)
-        most = __builtin_fabs(x[i]) > most ? __builtin_fabs(x[i]) : most;
-    return most;
+        x[i] += factor * __builtin_copysign(x[i], weights[i]);
 }

@@ -10,7 +10,7 @@ from rlm_fem.base import Floats
 from rlm_fem.kernels import compiler
 from rlm_fem.kernels.compiler import NOTHING, pointer
 
-#: One number, or an array with one for each row.
+#: One number, or an array with an entry for each row: a number, or one for each node.
 Coefficient = float | Floats
 #: A sum of coefficient times vector that is yet to be taken.
 Terms = Sequence[tuple[Coefficient, Floats]]
@@ -28,7 +28,8 @@ class Vectors:
         self._memory: list[Floats] = []
         kernels = compiler.load(compiler.source_text("vectors.c"))
         self._combine, self._pair, self._weigh = kernels.combine, kernels.pair, kernels.weigh
-        self._largest, self._sums = kernels.largest, pointer("double[]", np.empty(2))
+        self._largest, self._swell = kernels.largest, kernels.swell
+        self._sums = pointer("double[]", np.empty(2))
 
     def empty(self) -> Floats:
         """Large vectors reuse memory, because the system clears every page that it hands out."""
@@ -99,9 +100,14 @@ class Vectors:
         self._weigh(len(weights), pointer(weights), pointer(values), self._sums)
         return list(self._sums)
 
-    def largest(self, values: Floats) -> float:
-        """The largest size of a value."""
-        return self._largest(values.size, pointer(values))
+    def largest(self, *terms: tuple[float, Floats]) -> float:
+        """The largest size of a value in the sum of a few terms."""
+        factors, vectors = zip(*terms, strict=True)
+        return self._largest(vectors[0].size, len(terms), factors, [*map(pointer, vectors)])
+
+    def swell(self, weights: Floats, values: Floats, factor: float) -> None:
+        """Adds this multiple of its size to each value, with the sign of its weight."""
+        self._swell(values.size, factor, pointer(weights), pointer(values))
 
 
 def aligned(size: int, line: int = 0) -> Floats:
@@ -111,7 +117,12 @@ def aligned(size: int, line: int = 0) -> Floats:
 
 
 def of_row(terms: Terms, row: int) -> list[tuple[float, Floats]]:
-    return [(c[row] if isinstance(c, np.ndarray) else c, vector[row]) for c, vector in terms]
+    return [term(c[row] if isinstance(c, np.ndarray) else c, vector[row]) for c, vector in terms]
+
+
+def term(factor: Coefficient, values: Floats) -> tuple[float, Floats]:
+    """For one row, whose factor may differ from node to node."""
+    return (1.0, factor * values) if isinstance(factor, np.ndarray) else (factor, values)
 
 
 def scaled(factor: float, terms: Terms) -> Terms:

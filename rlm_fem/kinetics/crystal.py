@@ -34,7 +34,7 @@ class CrystalRelaxation(RateLaw):
 class CrystalDiffusion(Diffusive):
     """The phase-field crystal."""
 
-    order = 4
+    order, fills_the_domain = 4, True
 
     def __init__(
         self, space: Space, fixed: Constraint, fixed_mu: Constraint, solvers_for: SolversFor

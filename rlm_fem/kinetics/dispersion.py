@@ -30,8 +30,8 @@ class Dispersion(NamedTuple):
 
     def least_rate(self, wave: float) -> float:
         """The rate at which the wave is sure to decay, whatever the bulk energy does."""
-        rate = self.rate(wave) * (self.stiffness(wave) if self.descends else 1)
-        return rate * self.least_mobility / self.mobility
+        rate = self._replace(mobility=self.least_mobility).rate(wave)
+        return rate * (self.stiffness(wave) if self.descends else 1)
 
     def stable_dt(self, limit: float, curvature: float, damping: float) -> float:
         """The dt up to which dt G (curvature - damping L) stays below the limit on every wave."""

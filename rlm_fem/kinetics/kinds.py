@@ -13,7 +13,7 @@ from rlm_fem.kinetics.law import RateLaw, SolversFor
 from rlm_fem.kinetics.mobility import Mobility, VaryingMobility
 from rlm_fem.kinetics.noise import NoisyFlux, NoisyRate
 from rlm_fem.kinetics.reaction import Reaction
-from rlm_fem.kinetics.relaxation import KeepingTheMean, Relaxation
+from rlm_fem.kinetics.relaxation import Immobile, KeepingTheMean, Relaxation
 from rlm_fem.kinetics.source import GivenSource, Source
 from rlm_fem.kinetics.velocity import GivenVelocity
 from rlm_fem.physics.family import Mode
@@ -89,6 +89,8 @@ def _law_of(space: Space, mode: Mode, solvers_for: SolversFor) -> RateLaw:
     if isinstance(field, NonConserved):
         law = (CrystalRelaxation if field.forms_a_lattice else Relaxation)(*parts)
         return KeepingTheMean(law) if field.keep_mean else law
+    if not mode.mobility:
+        return Immobile(*parts)
     if field.forms_a_lattice:
         return CrystalDiffusion(*parts)
     return (Diffusion if mode.kappa else PlainDiffusion)(*parts)

@@ -6,12 +6,13 @@ All of it is collective.
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rlm_fem.base import Floats
-from rlm_fem.kernels.vectors import Coefficient, Terms, of_row
+from rlm_fem.kernels.vectors import Coefficient, Terms, of_row, term
+from rlm_fem.kinetics import by_node
 from rlm_fem.kinetics.dispersion import Dispersion
 from rlm_fem.kinetics.law import Equation, RateLaw
 from rlm_fem.kinetics.mobility import Mobility, MobilityOperator
@@ -57,7 +58,7 @@ class Kinetics:
         self.driven = bool(sources) or is_open or law.fixed.timed or not self.descends
         #: Whether more moves the mode than the energy and what x and t settle.
         self.is_coupled = not (self.descends and all(isinstance(s, GivenSource) for s in sources))
-        self._dispersion = partial(
+        self.dispersion = partial(
             Dispersion,
             kappa=mode.kappa,
             diffuses=law.diffuses,
@@ -69,7 +70,7 @@ class Kinetics:
 
     def check(self, fields: Fields) -> tuple[Dispersion, Limit]:
         """Raises InputError if no step can start from these fields."""
-        dispersion = self._dispersion(*self.mobility.check(fields))
+        dispersion = self.dispersion(*self.mobility.check(fields))
         limits = (source.check(fields, dispersion) for source in self.sources)
         return dispersion, min(limits, default=NO_LIMIT)
 
@@ -108,18 +109,57 @@ class Block(NamedTuple):
         out: Floats | None,
     ) -> Floats:
         """The block's rows of the change. They go into `out`, if there is one."""
-        kinetics, (dt, usual_dt, theta, shift, gradient) = self.kinetics, implicit
+        (equation, start), law = self._equation(implicit, side, rates), self.kinetics.law
+        if isinstance(shift := self._shift(implicit), np.ndarray):
+            change = by_node.solve(law, self.mobility, shift, equation, accuracy)
+        else:
+            change = self.mobility.solve(equation, accuracy)
+        if out is None:
+            return change
+        return law.space.vectors.combine((1.0, change), *start, out=out[self.kinetics.row])
+
+    def residual(self, implicit: Implicit, side: RightSide, rates: Floats) -> Floats:
+        """By how much the side's guess misses the equation, as a field. Rough near fixed values."""
+        law, (equation, _) = self.kinetics.law, self._equation(implicit, side, rates)
+        flow = implicit.dt * self.mobility.times(law.potential(equation.load, equation.reservoir))
+        return law.field_of(-flow if equation.drift is None else equation.drift - flow)
+
+    def transport(self, implicit: Implicit, change: Floats) -> Floats:
+        """What the constant matrix adds to a change, likewise."""
+        law, row = self.kinetics.law, self.kinetics.row
+        shifted = self._shift(implicit) * law.space.load_of(change)
+        mu = law.potential(implicit.gradient(row, change, implicit.theta, shifted), None)
+        return law.field_of(implicit.dt * self.mobility.times(mu))
+
+    def top(self, implicit: Implicit) -> Floats:
+        """At each node, about the largest eigenvalue of that."""
+        own = self.kinetics.dispersion(self.mobility.bound, 0)
+        wave: Any = self.kinetics.law.space.top_by_node
+        stiffness = implicit.theta * own.stiffness(wave) + self._shift(implicit)
+        return implicit.dt * own.rate(wave) * stiffness + 0 * wave
+
+    def _shift(self, implicit: Implicit) -> Coefficient:
+        if self.own_load is not None:
+            return implicit.theta
+        shift = implicit.shift
+        return shift[self.kinetics.row] if isinstance(shift, np.ndarray) else shift
+
+    def _equation(
+        self, implicit: Implicit, side: RightSide, rates: Floats
+    ) -> tuple[Equation, list[tuple[float, Floats]]]:
+        """That of the distance from the guess, and the guess."""
+        kinetics, (dt, usual_dt, theta, _, gradient) = self.kinetics, implicit
         row, space, is_first = kinetics.row, kinetics.law.space, side.about is None
         combine = space.vectors.combine
-        shift = shift[row] if isinstance(shift, np.ndarray) else shift
+        shift = self._shift(implicit)
         loads = of_row(side.load, row)
         drifts = of_row(side.drift, row) if side.drift else []
         start = []
         if self.own_load is not None:
-            loads, shift = [(1.0 * is_first, self.own_load)], theta
+            loads = [(1.0 * is_first, self.own_load)]
         if side.guess:
             start = [(1.0, guess := combine(*of_row(side.guess, row)))]
-            load = gradient(row, guess, theta, combine(*loads, (shift, space.load_of(guess))))
+            load = gradient(row, guess, theta, combine(*loads, term(shift, space.load_of(guess))))
             drifts.append((-1.0, guess))
         else:
             load = combine(*loads)
@@ -127,12 +167,10 @@ class Block(NamedTuple):
         if self.supplies and (sources := self.sources(rates, side.about, side.offset)):
             drift = combine(*((dt, s) for s in sources), *([] if drift is None else [(1.0, drift)]))
         bound = self.mobility.bound
-        operator = Operator(bound * dt, theta * kinetics.kappa, shift, bound * usual_dt)
+        constant = 0.0 if isinstance(shift, np.ndarray) else shift
+        operator = Operator(bound * dt, theta * kinetics.kappa, constant, bound * usual_dt)
         reservoir = self.reservoir if is_first else None
-        change = self.mobility.solve(
-            Equation(operator, load, drift, reservoir, kinetics.driven), accuracy
-        )
-        return change if out is None else combine((1.0, change), *start, out=out[row])
+        return Equation(operator, load, drift, reservoir, kinetics.driven), start
 
     def sources(
         self, rates: Floats, about: Floats | None = None, offset: Floats | None = None

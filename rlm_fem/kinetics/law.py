@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from rlm_fem.base import Floats, parallel
@@ -34,6 +35,8 @@ class RateLaw(ABC):
 
     #: Whether G is -div(mobility grad), and whether it keeps the integral of the mode.
     diffuses = conserving = False
+    #: Whether the mode has no empty space, so that mass may be given back evenly.
+    fills_the_domain = False
     #: The order in space of the equation that its solvers take.
     order = 2
 
@@ -62,6 +65,13 @@ class RateLaw(ABC):
             return self._field_of(load, flux, 1e-12)
         flux = space.laplacian.times(reservoir, -1.0, flux)
         return reservoir + self._field_of(load - space.load_of(reservoir), flux, 1e-12)
+
+    def field_of(self, load: Floats) -> Floats:
+        return self._plain_field_of(load, None, 1e-6)
+
+    @cached_property
+    def _plain_field_of(self) -> Projection:
+        return Projection(self.space)
 
     def mu(self, load: Floats, reservoir: Floats) -> Floats:
         """The field of mu that the output shows."""

@@ -27,7 +27,9 @@ def corrected(law: RateLaw, equation: Equation, change: Floats, accuracy: Accura
                 f"The linear solve missed a mass of {missing:.3g}, where its accuracy allows "
                 f'{allowed:.3g}. Check petsc_options, or try solver="direct".'
             )
-    return filled(law, change, missing, law.free)
+    if law.fills_the_domain:
+        return filled(law, change, missing, law.free)
+    return restored(law, change, missing, moved)
 
 
 def shortfall(law: RateLaw, change: Floats, drift: Floats | None) -> list[float]:
@@ -36,6 +38,16 @@ def shortfall(law: RateLaw, change: Floats, drift: Floats | None) -> list[float]
     owed = 0.0 if drift is None else weigh(space.pairing, drift)[0]
     mass, moved = weigh(space.node_volumes, change)
     return parallel.total(space.comm, [owed - mass, moved])
+
+
+def restored(law: RateLaw, change: Floats, mass: float, moved: float) -> Floats:
+    """Each node takes of the mass in proportion to its change, which is overwritten.
+
+    An even layer would seed an unstable state, such as the empty space ahead of a front.
+    """
+    if moved:
+        law.space.vectors.swell(law.space.node_volumes, change, mass / moved)
+    return change
 
 
 def filled(law: RateLaw, change: Floats, mass: float, filler: Floats) -> Floats:

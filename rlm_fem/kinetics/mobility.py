@@ -35,6 +35,8 @@ class MobilityOperator(NamedTuple):
     bound: float
     times: Times
     solve: Callable[[Equation, Accuracy], Floats]
+    #: The mobility at the nodes if it is known there, and otherwise the bound.
+    at_nodes: Floats | float
 
 
 class Mobility:
@@ -49,7 +51,7 @@ class Mobility:
         space, constant = law.space, mode.mobility
         diffusing = partial(space.laplacian.times, factor=constant)
         times = diffusing if law.diffuses else lambda mu: space.load_of(constant * mu)
-        self._operator = MobilityOperator(constant, law.constrained(times), law.solve)
+        self._operator = MobilityOperator(constant, law.constrained(times), law.solve, constant)
 
     def check(self, fields: Fields) -> tuple[float, float]:
         """The bound and the least value, at fields from which a step is to start."""
@@ -92,7 +94,7 @@ class VaryingMobility(Mobility):
                     f"{fault} It must be finite and 0 or greater. If it is meant to end at 0, "
                     "write max(..., 0)."
                 )
-        return _on_the_ladder(largest), max(least, 0)
+        return on_the_ladder(largest), max(least, 0)
 
     def values(self, fields: Fields) -> Floats:
         return self._clipped(fields)[0]
@@ -100,7 +102,8 @@ class VaryingMobility(Mobility):
     def at(self, fields: Fields) -> MobilityOperator:
         (values, bound), law = self._clipped(fields), self._law
         times = law.constrained(self._times(values))
-        return MobilityOperator(bound, times, partial(varying.solve, law, times, bound))
+        solve = partial(varying.solve, law, times, bound)
+        return MobilityOperator(bound, times, solve, values if self.at_nodes else bound)
 
     def _times(self, values: Floats) -> Times:
         rule = self._expression.rule
@@ -116,7 +119,7 @@ class VaryingMobility(Mobility):
         if not math.isfinite(largest):
             label = self._expression.label
             raise NonFiniteError(f"The step left the range where {label} is defined.")
-        return values if least >= 0 else np.maximum(values, 0), _on_the_ladder(largest)
+        return values if least >= 0 else np.maximum(values, 0), on_the_ladder(largest)
 
     def _evaluated(self, fields: Fields) -> tuple[Floats, float, float]:
         (values,), _ = self._expression.run("value", fields)
@@ -127,6 +130,6 @@ class VaryingMobility(Mobility):
         return values, -below, largest
 
 
-def _on_the_ladder(largest: float) -> float:
+def on_the_ladder(largest: float) -> float:
     rung = math.ceil(_RUNGS_A_DOUBLING * math.log2((largest if largest > 0 else 1.0) / _OFFSET))
     return _OFFSET * 2 ** (rung / _RUNGS_A_DOUBLING)

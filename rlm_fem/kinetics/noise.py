@@ -42,7 +42,7 @@ class Noise(Source):
         load = math.sqrt(2 * self._temperature / dt) * self._kick(mobility.values(fields), step)
         if mobility.varies:
             direction = self._field_of(self._white(1.0, step, 3), None, 1e-10)
-            sizes = map(space.vectors.largest, (fields.phi[row], direction))
+            sizes = (space.vectors.largest((1.0, part)) for part in (fields.phi[row], direction))
             size, reach = parallel.largest(space.comm, list(sizes))
             nudge, nudged = _NUDGE * (size or 1.0) / reach, fields.phi.copy()
             nudged[row] += nudge * direction

@@ -4,19 +4,24 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from rlm_fem.base import Floats
 from rlm_fem.kernels.vectors import Terms, of_row, scaled
+from rlm_fem.kinetics import stiff
 from rlm_fem.kinetics.kinetics import Implicit, Kinetics, RightSide
-from rlm_fem.kinetics.source import Extrapolation
+from rlm_fem.kinetics.network import Jacobian
+from rlm_fem.kinetics.source import Extrapolation, Supply
 from rlm_fem.solvers import krylov
 from rlm_fem.solvers.equations import Accuracy
 from rlm_fem.space.discretisation import Discretisation
 
 #: In an adaptive step, a source stays explicit while dt times its fastest rate is below this.
 _MILD = 0.1
+#: The accuracy of a rough solve and of a full one, if reactions are implicit.
+_WITH_REACTIONS = 0.01, 1e-10
 _NO_RATES = np.empty((0, 0))
 
 
@@ -24,14 +29,25 @@ class StepOperator:
     """The blocks are solved in their order, so a source may hold the rates of earlier ones."""
 
     def __init__(
-        self, discrete: Discretisation, kinetics: Sequence[Kinetics], extrapolation: Extrapolation
+        self,
+        discrete: Discretisation,
+        kinetics: Sequence[Kinetics],
+        extrapolation: Extrapolation,
+        jacobian: Jacobian | None,
     ) -> None:
         self._discrete, self.blocks = discrete, [own.at(extrapolation) for own in kinetics]
         self._rate_rows = {row for own in kinetics for s in own.sources for row in s.rate_rows}
         self._stiffness = max([0.0, *(s.stiffness for b in self.blocks for s in b.supplies)])
-        fields, start, *_ = extrapolation
+        self._jacobian, (fields, start, *_) = jacobian, extrapolation
+        self._start, self._is_implicit = start, bool(self._stiffness or jacobian)
+        for place, row in enumerate(jacobian.rows if jacobian else ()):
+            if jacobian and kinetics[row].sources:
+                linear = Supply(lambda _: 0 * start.phi[0], None, partial(jacobian.load, place))
+                self.blocks[row] = self.blocks[row]._replace(
+                    supplies=[*self.blocks[row].supplies, linear]
+                )
         #: From the step's start to where the implicit sources were linearised.
-        self._lead = fields.phi - start.phi if self._stiffness else 0.0
+        self._lead = fields.phi - start.phi if self._is_implicit else 0.0
 
     def solve(self, implicit: Implicit, side: RightSide, accuracy: Accuracy) -> Floats:
         """The change d of `Implicit`.
@@ -39,11 +55,11 @@ class StepOperator:
         The matrices hold no source. An outer iteration finds what the implicit ones add.
         """
         stiffness = implicit.dt * self._stiffness
+        if self._jacobian:
+            return self._with_reactions(implicit, side, accuracy, self._jacobian)
         if stiffness <= _MILD * accuracy.is_rough:
             return self._sweep(implicit, side, accuracy)
-        # An explicit source overshoots by this factor. In whole digits, so that plans recur.
-        gain = 10.0 ** math.ceil(math.log10(max(stiffness, 1.0)))
-        tight = Accuracy(max(accuracy.error / gain, 1e-12), max(accuracy.residual / gain, 1e-12))
+        tight = self._tightened(implicit, accuracy)
         change, about, theta = self._sweep(implicit, side, tight), side.about, implicit.theta
         offset = theta * change
         if about is None:
@@ -57,6 +73,46 @@ class StepOperator:
             added_by(offset), lambda d: added_by(theta * d), accuracy_of_sum, comm
         )
         return change + added
+
+    def _with_reactions(
+        self, implicit: Implicit, side: RightSide, accuracy: Accuracy, jacobian: Jacobian
+    ) -> Floats:
+        discrete, theta, is_first = self._discrete, implicit.theta, side.about is None
+        error = max(min(accuracy.error, _WITH_REACTIONS[0]), _WITH_REACTIONS[1])
+        inner = self._tightened(implicit, Accuracy(error, accuracy.residual))
+        matrices = stiff.NodeMatrices(self.blocks, implicit, jacobian)
+        lead = self._lead * is_first + 0 * self._start.phi
+        guess = discrete.combine(*side.guess) if side.guess else lead / theta * self._free()
+        offset, rates = theta * guess - lead, self.rates(implicit, side.drift, guess)
+
+        def side_at(correction: Floats) -> RightSide:
+            # The offset is small, and keeps digits that the reactions would magnify.
+            return side._replace(
+                guess=[(1.0, guess + correction)], offset=offset + theta * correction
+            )
+
+        def residual_at(correction: Floats) -> Floats:
+            return self._sweep(implicit, side_at(correction), inner) - (guess + correction)
+
+        def added_by(change: Floats) -> Floats:
+            about = rates if side.about is None else side.about
+            linear = RightSide([(0.0, change)], (), (), about, theta * change)
+            return self._sweep(implicit, linear, inner)
+
+        at_the_guess = side_at(0 * guess)
+        start = matrices.relaxed(
+            np.array([b.residual(implicit, at_the_guess, rates) for b in self.blocks])
+        )
+        sizes = stiff.typical_changes(discrete, self._start.phi * is_first, guess, start)
+        return guess + stiff.solve(discrete, matrices, residual_at, added_by, start, sizes, error)
+
+    def _free(self) -> Floats:
+        return np.array([block.kinetics.law.free for block in self.blocks])
+
+    def _tightened(self, implicit: Implicit, accuracy: Accuracy) -> Accuracy:
+        """A flux that is explicit overshoots by a factor. In whole digits, so that plans recur."""
+        gain = 10.0 ** math.ceil(math.log10(max(implicit.dt * self._stiffness, 1.0)))
+        return Accuracy(max(accuracy.error / gain, 1e-12), max(accuracy.residual / gain, 1e-12))
 
     def rates(self, implicit: Implicit, drift: Terms, change: Floats) -> Floats:
         """du/dt by the step's own stencil, if any source reads it."""
@@ -75,7 +131,7 @@ class StepOperator:
         self, implicit: Implicit, drift: Terms, change: Floats, ends: dict[float, Floats]
     ) -> dict[str, float]:
         """The most that sources and boundaries did, against a mu between the step's `ends`."""
-        offset = implicit.theta * change - self._lead if self._stiffness else None
+        offset = implicit.theta * change - self._lead if self._is_implicit else None
         side, rates = RightSide((), drift, offset=offset), self.rates(implicit, drift, change)
         driven = (block for block in self.blocks if block.kinetics.driven)
         entries = [

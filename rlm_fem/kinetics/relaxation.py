@@ -18,6 +18,17 @@ class Relaxation(RateLaw):
         return self.solvers.solve(*equation[:3], accuracy)
 
 
+class Immobile(RateLaw):
+    """G = 0, so only the sources move the mode."""
+
+    conserving = True
+
+    def solve(self, equation: Equation, accuracy: Accuracy) -> Floats:
+        if equation.drift is None:
+            return np.zeros(self.space.size)
+        return self._field_of(equation.drift, None, 1e-13).copy()
+
+
 class KeepingTheMean(RateLaw):
     """Another law, with a multiplier that takes a mean out of mu so that the mass is kept."""
 

@@ -56,4 +56,4 @@ def solve(
         return change
     # mu does not see the mean of the change, so the iterations have not solved for it yet.
     flow = dt * times(law.potential_after(operator, change, None, None))
-    return mass.filled(law, change, mass.shortfall(law, change, residual - flow)[0], law.free)
+    return mass.restored(law, change, *mass.shortfall(law, change, residual - flow))

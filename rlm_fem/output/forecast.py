@@ -9,10 +9,10 @@ _LEAST_STEPS, _LEAST_ADAPTIVE_STEPS = 10, 30
 _REMEMBERED, _RECENT, _LATEST = 0.8, 0.3, 0.1
 #: Steps that have shrunk or grown by such a factor belong to an event, such as a droplet's end.
 _SWING = 2.5
-#: So do all recent steps, if their mean is this many times shorter than the mean before.
-_SLOWED = 1.2
+#: So do all recent steps, if their mean is this many times shorter than before, or than in all.
+_SLOWED, _SLOWED_IN_ALL = 1.2, 2
 #: The widest ratio between the forecasts for a level and for a growing step.
-_DOUBT = 4
+_DOUBT = 5
 #: Adaptive steps to come, for each one taken. Fewer drown in one event, and more are a guess.
 _NEAREST, _FURTHEST = 0.02, 3
 
@@ -68,6 +68,7 @@ class Forecast:
         calm = (
             shortest >= mean_dt / _SWING
             and now.dt <= _SWING * min(mean_dt, shortest)
+            and now.time <= _SLOWED_IN_ALL * mean_dt * now.steps
             and then.time - first.time <= _SLOWED * mean_dt * (then.steps - first.steps)
         )
         in_sight = _NEAREST * self._taken <= if_growing <= _FURTHEST * now.steps

@@ -77,9 +77,9 @@ class Log:
     def __len__(self) -> int:
         return len(self._values) // len(self.columns)
 
-    def add(self, state: State, report: Report, measures: Sequence[float]) -> None:
+    def add(self, state: State, dt: float, report: Report, measures: Sequence[float]) -> None:
         summary = state.summary
-        figures = state.time, state.dt, summary.energy, report.energy, report.q
+        figures = state.time, dt, summary.energy, report.energy, report.q
         self._values.extend((*figures, summary.masses[0], *summary.masses[: len(self._named)]))
         self._values.extend((*summary.parts, *measures))
 

@@ -73,7 +73,9 @@ class Family:
             label("kappa"), field.kappa, checks.non_negative
         )
         self.mobility, self.varying_mobilities = self._option(
-            self.mobility_label, field.mobility, checks.positive
+            self.mobility_label,
+            field.mobility,
+            checks.positive if field.descends else checks.non_negative,
         )
         self._require_separate_members()
         rates = list(map(rate_of, names.variables[:first_row]))

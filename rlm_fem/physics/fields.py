@@ -96,7 +96,7 @@ class Diffusing(Field):
         fixed: Mapping[str, Values] | None = None,
         flux: Mapping[str, Values] | None = None,
     ) -> None:
-        """`diffusivity` is a number or an expression.
+        """`diffusivity` is a number or an expression. With 0 the field only reacts.
 
         `count`, `source`, `fixed` and `flux` are as for Conserved.
         """

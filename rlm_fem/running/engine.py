@@ -63,12 +63,14 @@ class Engine:
             if system.moving and any(c.jumps_at(state.time, state.dt) for c in system.moving):
                 state = scheme.settled(Stability(system, scheme.stencils, state))
             self.state = self.control.advance(system, scheme, self.monitor, state, target)
-        self._log_the_state()
+        # A fixed step may be made of several.
+        gap = self.state.time - state.time
+        self._log_the_state(gap if gap > 1.9 * self.state.dt else self.state.dt)
 
-    def _log_the_state(self) -> None:
+    def _log_the_state(self, dt: float = 0.0) -> None:
         state = self.state
         measures = self._measures(state.phi, state.time) if self._measures else ()
-        self.log.add(state, self.settings.scheme.report(state), measures)
+        self.log.add(state, dt, self.settings.scheme.report(state), measures)
 
     def fields(self) -> dict[str, Floats]:
         """Each field's values, by name. Not collective."""

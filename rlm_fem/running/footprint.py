@@ -56,7 +56,7 @@ def least_bytes(domain: Domain, settings: "Settings") -> float:
     assembly = 0 if is_a_stencil else (9 if counts.is_lumped else 18) * counts.entries
     assembly += 400 * counts.nodes * (settings.degree > 1)
     parts = [size for _, size in _features(counts, settings)]
-    a_value = 90 if settings.scheme.method == "bdf2" else 72
+    a_value = 72 if settings.scheme.method in ("bdf1", "cn") else 90
     steps = fields * (a_value * counts.nodes + (0 if counts.is_lumped else 10 * counts.points))
     return mesh + max(assembly, *parts, steps + _KEPT * (assembly + sum(parts)))
 

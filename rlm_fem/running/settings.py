@@ -74,7 +74,5 @@ class Settings:
         space = space_on(domain, self.degree, self.mass)
         functions = Functions(space, self.model.names.functions)
         problem = Problem(self.model, origin_of(space, functions), place_of(space))
-        wanted = Preferences.of(
-            space, problem.modes, self.solver, self.petsc_options, self.tolerance
-        )
+        wanted = Preferences.of(space, problem, self.solver, self.petsc_options, self.tolerance)
         return System(Discretisation(space, problem, functions), wanted)

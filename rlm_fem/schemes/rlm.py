@@ -12,7 +12,7 @@ RLM-Q and RLM-PC make the last line a quadratic in x = q^(n+1) - q^n:
     alpha [(q^n + x)^2 - (q^n)^2] + A x^2 + B x + C = 0.
 
 With several fields each product is a sum over them, and there is still one q. The code holds
-d = phi^(n+1) - phi^n and q - 1, which lose no digits. work.py adds BDF2 and the stabiliser.
+d = phi^(n+1) - phi^n and q - 1, which lose no digits. work.py adds BDF and the stabiliser.
 """
 
 import math
@@ -74,7 +74,7 @@ def _work_of(step: Step) -> Work:
     memory, method = step.state.memory, step.method
     if method.order == 1 or method.implicit < 1:
         return OneStepWork(step, memory["stabiliser"])
-    lags = [memory[name].values for k in range(method.order - 1) if (name := f"lag_{k}") in memory]
+    lags = [memory[name].values for k in range(method.depth - 1) if (name := f"lag_{k}") in memory]
     return MultistepWork(step, memory["stabiliser"], lags)
 
 
@@ -84,17 +84,18 @@ class _AlphaTooSmallError(Exception):
 
 
 class RLM(Scheme, abstract=True):
-    _offered = ("bdf1", "cn", "bdf2")
+    _offered = ("auto", "bdf1", "cn", "bdf2", "bdf3")
     remedy = 'a larger alpha, or alpha="auto"'
 
     def __init__(
         self,
-        method: str = "bdf2",
+        method: str = "auto",
         *,
         alpha: float | str = "auto",
         stabilization: float | str = "auto",
     ) -> None:
-        """`method` is "bdf2", "bdf1" or "cn".
+        """`method` is "bdf1", "cn", "bdf2" or "bdf3". With "auto", adaptive steps choose between
+        the last two, and a fixed step is "bdf2".
 
         `alpha` weighs the penalty that holds q near 1; "auto" makes it large enough.
         `stabilization` is the constant S of the stabiliser, or "auto".
@@ -176,7 +177,7 @@ class RLMQ(RLM):
 
     def __init__(
         self,
-        method: str = "bdf2",
+        method: str = "auto",
         *,
         alpha: float | str = "auto",
         stabilization: float | str = "auto",

@@ -10,6 +10,7 @@ from rlm_fem.kernels.vectors import Terms
 from rlm_fem.schemes.scheme import Scheme, remember
 from rlm_fem.space.stored import Memory
 from rlm_fem.stepping.landing import Interval
+from rlm_fem.stepping.stability import Stability
 from rlm_fem.stepping.state import State
 from rlm_fem.stepping.step import Outcome, Step
 from rlm_fem.system import System
@@ -52,9 +53,9 @@ class SAV(Scheme):
         self._gamma_0 = checks.non_negative("gamma_0", gamma_0)
 
     def step(
-        self, system: System, state: State, interval: Interval, stabilization: Sequence[float]
+        self, stability: Stability, state: State, interval: Interval, stabilization: Sequence[float]
     ) -> Step:
-        arguments = system, state, self.stencils, interval, stabilization
+        arguments = stability.system, state, stability.method, interval, stabilization
         if not self._gamma_0:
             return Step(*arguments)
         return _StepWithCurvature(self._gamma_0, *arguments)

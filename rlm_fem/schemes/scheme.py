@@ -86,21 +86,24 @@ class Scheme(Configurable, abstract=True):
         return [self.given_stabilization] * len(stability.dispersions)
 
     def step(
-        self, system: System, state: State, interval: Interval, stabilization: Sequence[float]
+        self, stability: Stability, state: State, interval: Interval, stabilization: Sequence[float]
     ) -> Step:
-        """Collective."""
-        return Step(system, state, self.stencils, interval, stabilization)
+        """A step of the stability's method. Collective."""
+        is_automatic = self.given_stabilization is None
+        own = stability.by_node(stabilization, interval.usual_dt) if is_automatic else None
+        return Step(stability.system, state, stability.method, interval, stabilization, (), own)
 
     def advance(self, step: Step) -> State:
         """The state after the step. Nothing else changes. Collective."""
         (change, evaluation, force, summary), memory = self._solve(step)
         discrete, old = step.discrete, step.state
         discrete.require_finite(summary.energy + summary.scale + memory["potential"])
+        if step.system.hurdles:
+            step.system.hurdles.require_none_jumped(old.fields, evaluation.fields, step.dt)
         if stored := step.method.stored * any(step.stabilization):
             load = [(step.stabiliser, change.load)]
             stored *= discrete.total(discrete.pair_sum(load, change.values))[0]
-        # One more than the stencil takes, for the estimate of the error.
-        history = (change, *old.history[: max(step.method.order - 1, 1)])
+        history = (change, *old.history[: step.method.depth - 1])
         memory = {**memory, "stabiliser": stored}
         time, steps = step.interval.end, old.steps + 1
         new = State(time, steps, history, step.stabilization, memory, evaluation, force, summary)

@@ -58,13 +58,12 @@ class MultistepWork:
         ]
 
     def remainder(self, first: Floats, second: Floats | None = None) -> list[float]:
-        pair, middle = self._step.discrete.pair_sum, self.weight - 1 / 2
-        of_first = self._implicit(first)
-        constant = pair([*self._known, *scaled(middle, of_first)], first)
+        pair, of_first = self._step.discrete.pair_sum, self._implicit(first)
+        constant = pair([*self._known, *of_first], first) + self._bend()
         if second is None:
             return [constant, 0.0, 0.0]
-        linear = pair([*self._known, *scaled(2 * middle, of_first)], second)
-        return [constant, linear, middle * pair(self._implicit(second), second)]
+        linear = pair([*self._known, *scaled(2, of_first)], second)
+        return [constant, linear, pair(self._implicit(second), second)]
 
     def lags(self, q: float, outcome: Outcome) -> list[Floats]:
         step, weight, of_change = self._step, self.weight, self._gradient_of(outcome)
@@ -74,7 +73,7 @@ class MultistepWork:
             (weight * step.stabiliser, outcome.change.load),
             *scaled(weight - 1, of_change),
         )
-        older = self._lags[: step.method.order - 2]
+        older = self._lags[: step.method.depth - 2]
         return [
             newest,
             *(step.discrete.combine((1.0, lag), *scaled(-1, of_change)) for lag in older),
@@ -83,20 +82,30 @@ class MultistepWork:
     def whole(self, q: float, outcome: Outcome, lags: Sequence[Floats]) -> float:
         """This rank's part of the whole right side. The new lag saves passes over memory."""
         step, change = self._step, outcome.change
-        terms = [(1.0, lags[0]), (-step.stabiliser / 2, change.load)]
-        return step.discrete.pair_sum(
-            [*terms, *scaled(0.5, self._gradient_of(outcome))], change.values
-        )
+        terms = [(1.0, lags[0]), (-step.method.stored * step.stabiliser, change.load)]
+        terms += scaled(0.5, self._gradient_of(outcome))
+        return step.discrete.pair_sum(terms, change.values) + self._bend()
+
+    def _bend(self) -> float:
+        """What (nu, d) lacks of the work to the third order: dt^3 (mu', phi'') / 12."""
+        step = self._step
+        if len(step.stencil.drift) < 2:
+            return 0.0
+        newer, older = step.sizes[:2]
+        turn = step.discrete.combine(*step.state.changes([1 / newer, -1 / older]))
+        rise = [(1.0, self._lags[0]), (-1.0, self._lags[1])]
+        return step.discrete.pair_sum(rise, turn) / (3 * (newer + older) ** 2)
 
     def _gradient_of(self, outcome: Outcome) -> Terms:
         """The load of L d."""
         return [(1.0, outcome.gradient_force), (-1.0, self._step.state.gradient_force)]
 
     def _implicit(self, change: Floats) -> Terms:
-        """The load of (L + S) change."""
-        system, stabiliser = self._step.system, self._step.stabiliser
+        """The load of the part of the right side that is quadratic in the change."""
+        system = self._step.system
+        stabiliser = (self.weight - self._step.method.stored) * self._step.stabiliser
         own = [(stabiliser, system.space.load_of(change))] if any(self._step.stabilization) else []
-        return [(1.0, system.energy.gradient.force(change)), *own]
+        return [(self.weight - 1 / 2, system.energy.gradient.force(change)), *own]
 
 
 Work = OneStepWork | MultistepWork

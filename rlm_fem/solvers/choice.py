@@ -1,11 +1,11 @@
 """One list of the solvers, of which each operator gets the cheapest."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from rlm_fem.base import Floats, LastFew, memory
-from rlm_fem.physics.family import Mode
+from rlm_fem.physics.problem import Problem
 from rlm_fem.solvers.assembled import Assembled, factor_size, parallel_package
 from rlm_fem.solvers.costs import Costs
 from rlm_fem.solvers.equations import Accuracy, MixedBlocks, OneBlock, Operator, Solver
@@ -39,15 +39,18 @@ class Preferences(NamedTuple):
     #: How many different matrices share the memory.
     matrices: int
     cache: SetUpCache
+    #: Whether a solve's error must stay near its cause, as it would grow in an unstable state.
+    stay_local: bool
 
     @classmethod
     def of(
-        cls, space: Space, modes: Sequence[Mode], kind: str, options: Any, tolerance: float | None
+        cls, space: Space, problem: Problem, kind: str, options: Any, tolerance: float | None
     ) -> "Preferences":
         """Collective."""
-        options, matrices = checked_options(options, space.comm), len({m.matrix for m in modes})
+        options, cache = checked_options(options, space.comm), SetUpCache(space.comm)
+        matrices = len({mode.matrix for mode in problem.modes})
         accuracy = min(max(1e-10, (tolerance or 0) / 1000), 1e-7)
-        return cls(kind, options, tolerance, accuracy, matrices, SetUpCache(space.comm))
+        return cls(kind, options, tolerance, accuracy, matrices, cache, problem.may_rest_unstably)
 
 
 class Solvers:
@@ -87,7 +90,7 @@ def _candidates(
     equations: OneBlock | MixedBlocks, with_mu: OneBlock | MixedBlocks, wanted: Preferences
 ) -> Iterator[Solver]:
     """Every solver that these equations and the user's choice admit."""
-    space, (kind, options, tolerance, _, matrices, cache) = equations.space, wanted
+    space, (kind, options, tolerance, _, matrices, cache, stay_local) = equations.space, wanted
     costs, names_a_method = Costs(space), any(k == "ksp_type" or k[:3] == "pc_" for k in options)
     factor_bytes = _BYTES_A_FACTOR_ENTRY * factor_size(equations, costs).entries * matrices
     room = min(int(memory.capacity(space.comm) / 3 / factor_bytes), _MOST_FACTORISATIONS)
@@ -96,22 +99,23 @@ def _candidates(
         memory.require(space.comm, least, 'solver="direct"', 'Use solver="auto".')
     factor, uses = kind in ("auto", "direct"), 50 if tolerance else 2000
     assembled = Assembled(equations, costs, cache, max(room, 1), uses, options, factor=factor)
+    multigrid = Multigrid(with_mu, costs, cache, options, stay_local)
     if kind == "multigrid" and "pc_type" not in options:
-        yield Multigrid(with_mu, costs, cache, options)
+        yield multigrid
         return
     if kind == "direct" or names_a_method:
         yield assembled
         return
     may_factor = kind == "auto" and room > 0 and parallel_package() is not None
-    yield Multigrid(with_mu, costs, cache, options)
+    yield multigrid
     if isinstance(equations, MixedBlocks) and not options:
         fixed = equations.fixed_mu, equations.fixed_phi
         yield Split(equations, [Solvers(space, 2, own, own, wanted) for own in fixed], costs)
     elif isinstance(equations, OneBlock) and space.lumped and not options:
         yield (polynomial := Polynomial(equations, costs))
-        if grid := Grid.of(space, equations.fixed.mask):
+        if not stay_local and (grid := Grid.of(space, equations.fixed.mask)):
             yield LongWaves(polynomial, grid, costs)
     if may_factor:
         yield assembled
         if not options and (isinstance(equations, OneBlock) or not equations.has_fixed_values):
-            yield Rational(equations, costs, cache)
+            yield Rational(equations, costs, cache, stay_local)

@@ -33,7 +33,10 @@ class Multigrid:
         costs: Costs,
         cache: SetUpCache,
         overrides: Mapping[str, Any],
+        stay_local: bool,
     ) -> None:
+        """Coarse levels spread a solve's error over the domain, so `stay_local` has none."""
+        self._jacobi_up_to = math.inf if stay_local else _JACOBI_UP_TO
         self._equations, self._costs, self._overrides = equations, costs, overrides
         self._outer: Recent[Krylov] = Recent(cache, 1)
         self._inner: Recent[Krylov] = Recent(cache, 4)
@@ -70,13 +73,13 @@ class Multigrid:
         space = equations.space
         if isinstance(equations, OneBlock):
             constant, linear, _ = operator.polynomial(False)
-            return _second_order(equations, operator, linear / constant, self._overrides)
+            return self._second_order(equations, operator, linear / constant, self._overrides)
         a, b = operator.usual.split()
         first, second = (
             self._inner.get(
                 (length, fixed.active and fixed),
                 partial(
-                    _second_order,
+                    self._second_order,
                     OneBlock(space, False, fixed),
                     Operator(length, 1, 0, 0),
                     length,
@@ -92,15 +95,16 @@ class Multigrid:
             partial(_invert_split_system, equations, first, second, b / a),
         )
 
-
-def _second_order(
-    equations: OneBlock, operator: Operator, length: float, overrides: Mapping[str, Any]
-) -> Krylov:
-    """For a multiple of M + length K."""
-    mild = length * equations.space.top_eigenvalue < _JACOBI_UP_TO
-    options: dict[str, Any] = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned"}
-    options |= {"pc_type": "jacobi"} if mild else MULTIGRID
-    return Krylov(equations.matrix(operator), options, overrides)
+    def _second_order(
+        self, equations: OneBlock, operator: Operator, length: float, overrides: Mapping[str, Any]
+    ) -> Krylov:
+        """For a multiple of M + length K."""
+        options: dict[str, Any] = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned"}
+        if length * equations.space.top_eigenvalue < self._jacobi_up_to:
+            options |= {"pc_type": "jacobi", "ksp_max_it": 1_000_000}
+        else:
+            options |= MULTIGRID
+        return Krylov(equations.matrix(operator), options, overrides)
 
 
 def _invert_split_system(

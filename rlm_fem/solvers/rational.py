@@ -40,7 +40,11 @@ class Stage(NamedTuple):
 class Rational:
     keeps_mass = False
 
-    def __init__(self, equations: OneBlock | MixedBlocks, costs: Costs, cache: SetUpCache) -> None:
+    def __init__(
+        self, equations: OneBlock | MixedBlocks, costs: Costs, cache: SetUpCache, stay_local: bool
+    ) -> None:
+        """Single precision leaves a trace everywhere, so `stay_local` has none."""
+        self._may_round = not stay_local
         self._equations, self._space, self._costs = equations, equations.space, costs
         fixed = equations.fixed if isinstance(equations, OneBlock) else equations.fixed_phi
         self._second_order = OneBlock(self._space, False, fixed)
@@ -81,7 +85,9 @@ class Rational:
                 terms = (factor, self._times_b(a, space.load_of(result))), (coefficient, start)
                 result, factor = space.vectors.combine(*terms), 1.0
             result = space.vectors.combine((factor, result))
-        return result
+        # A trace on a fixed node would be extrapolated from step to step.
+        fixed = self._second_order.fixed
+        return np.where(fixed.mask, 0.0, result) if fixed.active else result
 
     def _through_mu(
         self, stages: list[Stage], tau: float, load: Floats, drift: Floats | None
@@ -92,7 +98,7 @@ class Rational:
             moved = 0 * mu if drift is None else self._times_b(first, drift, rounded)
             result = self._times_b(last, space.laplacian.times(mu, -tau, space.load_of(moved)))
             sizes = parallel.largest(
-                space.comm, list(map(space.vectors.largest, (mu, moved, result)))
+                space.comm, [space.vectors.largest((1.0, part)) for part in (mu, moved, result)]
             )
             is_safe = tau / last * sizes[0] + sizes[1] <= _MOST_CANCELLATION * sizes[2]
             if is_safe or self._in_petsc or not self._factor(first, rounded).is_rounded:
@@ -112,7 +118,7 @@ class Rational:
             matrix = self._second_order.matrix(Operator(a, 1.0, 0.0, a))
             rows = matrices.own_rows(matrix)
             matrix.destroy()
-            return Substructures(self._space.comm, rows, rounded)
+            return Substructures(self._space.comm, rows, rounded and self._may_round)
 
         return self.factorisations.get((a, rounded), build)
 

@@ -53,6 +53,13 @@ class Discretisation:
             parts = [space.pair(space.load_of(field), field) for field in fields]
         return [math.sqrt(abs(square) / space.volume) for square in self.total(*parts)]
 
+    def largest(self, *terms: tuple[float, Floats]) -> list[float]:
+        """Each field's largest size in a sum of states."""
+        if self.problem.has_modes:
+            terms = ((1.0, self.problem.fields_of(self.combine(*terms))),)
+        rows = range(len(self.problem.modes))
+        return parallel.largest(self.comm, [self.vectors.largest(*of_row(terms, r)) for r in rows])
+
     def for_each_mode(self, by_family: Sequence[float]) -> Coefficient:
         if min(by_family) == max(by_family):
             return by_family[0]

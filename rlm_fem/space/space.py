@@ -176,6 +176,14 @@ class Space:
         return bound / np.linalg.eigvalsh(basis.T * weights @ basis)[0]
 
     @cached_property
+    def top_by_node(self) -> Floats:
+        """The same bound, as far as each node's own cells make it."""
+        own = self.stiffness.getDiagonal().array / self.mass_diagonal
+        return own * (
+            self.top_eigenvalue / (parallel.largest(self.comm, [own.max(initial=0.0)])[0] or 1.0)
+        )
+
+    @cached_property
     def low_eigenvalue(self) -> float:
         """The eigenvalue of half a wave along the domain."""
         return float(math.pi / (self.numbering.upper - self.numbering.lower).max()) ** 2

@@ -1,8 +1,13 @@
 """How large a step the explicit parts allow, and the stabiliser that lifts the limit of F'."""
 
+import functools
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from rlm_fem.base import changed
+from rlm_fem.stepping import stabiliser
 from rlm_fem.stepping.landing import just_after
 from rlm_fem.stepping.state import State
 from rlm_fem.stepping.stencils import Method
@@ -12,6 +17,8 @@ _RUNGS_A_DOUBLING = 4
 # Keeps the rungs off the round values that F'' takes in pure phases.
 _OFFSET = 1.03
 _LARGEST_SURPLUS = 1.6
+#: A wave bears more inertia by this multiple of its own damping.
+_DAMPING_OF_INERTIA = 0.7
 
 
 class Stability:
@@ -21,6 +28,27 @@ class Stability:
         self.system, self.method, self.state = system, method, state
         now = state.time and just_after(state.time)
         self.dispersions, self.limit = system.check(state.fields, now)
+
+    def with_method(self, method: Method) -> "Stability":
+        return self if method is self.method else changed(self, method=method)
+
+    def stabilised_dt(self, stabilization: float | None = None) -> float:
+        """The step up to which the method bears the inertia of this S, or of the automatic one."""
+        if (most := self.method.most_inertia) == math.inf:
+            return math.inf
+        limit, summary = math.inf, self.state.summary
+        for family, (curvature, own) in enumerate(
+            zip(summary.curvature, self.dispersions, strict=True)
+        ):
+            shift = self.needed(family, curvature) if stabilization is None else stabilization
+            limit = min(limit, 2 * self.long_range_dt(family))
+            if stabilization is None and family in self._uneven_families():
+                continue
+            # No wave can swing while F'' is more than half of S everywhere.
+            if shift > max(2 * summary.least_curvature[family], 0):
+                rates = [d.growth_rate(shift, _DAMPING_OF_INERTIA) for d in own if d.descends]
+                limit = min([limit, *(most / rate for rate in rates)])
+        return limit
 
     def stable_dt(self, family: int, curvature: float, stabilization: float = 0.0) -> float:
         """The largest linearly stable step of a family where F'' is at most `curvature`."""
@@ -55,6 +83,11 @@ class Stability:
                 chosen.append(self._on_the_ladder(family, wanted))
         return chosen
 
+    def by_node(self, stabilization: Sequence[float], dt: float) -> stabiliser.Stabiliser | None:
+        """The automatic stabiliser, if it differs from node to node in any family."""
+        added = {k: self._for_a_charge(k, dt) for k in self._uneven_families() if stabilization[k]}
+        return stabiliser.by_node(self.system, self.state, stabilization, added) if added else None
+
     def long_range_dt(self, family: int) -> float:
         """The step up to which a charge needs no stabiliser."""
         wave = self._longest_wave
@@ -77,13 +110,32 @@ class Stability:
                 raised[family] = self._on_the_ladder(family, target)
         return raised
 
+    def _uneven_families(self) -> list[int]:
+        """A fixed step keeps the constant, which makes it descend at any size."""
+        is_multistep = self.method.order > 1 and self.method.implicit == 1
+        if not (is_multistep and self.system.preferences.tolerance):
+            return []
+        return stabiliser.uneven_families(self.system, self.state)
+
+    def _for_a_charge(self, family: int, dt: float) -> float:
+        """Only waves that fit where the charge relaxes within a step need a stabiliser."""
+        if not (curvature := self._long_range_curvature(family, dt)):
+            return 0.0
+        system, space, state = self.system, self.system.space, self.state
+        own = system.kinetics[system.model.families[family].rows]
+        mobility = functools.reduce(np.maximum, (k.mobility.at(state.fields).at_nodes for k in own))
+        is_fast = dt * mobility * state.summary.reach[family] > self.method.limit / 2
+        (volume,) = system.discrete.total((space.node_volumes * is_fast).sum())
+        return curvature * min(2 * volume / space.volume, 1.0) ** (2 / space.dimension)
+
     def _time_of(self, wave: float) -> float:
         """The time in which the gradient term, or without one F'', moves a wave."""
-        return 1 / max(
+        fastest = max(
             dispersion.rate(wave) * (dispersion.stiffness(wave) or abs(curvature) or 1.0)
             for own, curvature in zip(self.dispersions, self.state.summary.curvature, strict=True)
             for dispersion in own
         )
+        return 1 / (fastest or 1.0)
 
     def _long_range_curvature(self, family: int, dt: float) -> float:
         """What a charge adds to F'' on the longest wave, beyond what a step of dt bears unaided.

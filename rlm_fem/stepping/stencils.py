@@ -9,6 +9,7 @@ With d the change in this step, and p the earlier ones from the newest on,
 """
 
 import functools
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -36,6 +37,10 @@ class Method(NamedTuple):
     #: With S = 0 a mode is stable while dt G (F'' - damping L) < limit.
     damping: float
     limit: float
+    #: With a stabiliser it is stable while dt G S stays below this.
+    most_inertia: float = math.inf
+    #: So many changes are kept after the step, for the next one's stencil and its error.
+    depth: int = 2
 
     @functools.lru_cache(maxsize=256)  # noqa: B019 (methods are constants)
     def stencil(self, sizes: Row) -> Stencil:
@@ -52,7 +57,12 @@ METHODS = {
     "bdf1": Method(1, 1.0, stabiliser=1 / 2, stored=0, damping=1, limit=2),
     "cn": Method(2, 1 / 2, stabiliser=1, stored=1 / 4, damping=0, limit=1),
     "bdf2": Method(2, 1.0, stabiliser=3 / 4, stored=1 / 2, damping=1 / 3, limit=4 / 3),
+    "bdf3": Method(
+        3, 1.0, 3 / 4, stored=0, damping=1 / 7, limit=20 / 21, most_inertia=4.5, depth=3
+    ),
 }
+#: Adaptive steps go on from it to the third order, where that is stable and gains.
+METHODS["auto"] = METHODS["bdf2"]
 
 
 @functools.lru_cache(maxsize=256)

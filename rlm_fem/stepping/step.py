@@ -17,6 +17,7 @@ from rlm_fem.kinetics.source import Extrapolation
 from rlm_fem.solvers.equations import Accuracy
 from rlm_fem.space.discretisation import Fields
 from rlm_fem.stepping.landing import Interval, just_before
+from rlm_fem.stepping.stabiliser import Stabiliser, constant
 from rlm_fem.stepping.state import Change, State
 from rlm_fem.stepping.stencils import Method, extrapolation
 from rlm_fem.system import System
@@ -45,8 +46,12 @@ class Step:
         interval: Interval,
         stabilization: Sequence[float],
         ahead: Sequence[tuple[float, Change]] = (),
+        stabiliser: Stabiliser | None = None,
     ) -> None:
-        """`stabilization` is S for each family. `ahead` replaces the stencil's extrapolation."""
+        """`stabilization` is S for each family, and `stabiliser` what it comes to at the nodes.
+
+        `ahead` replaces the stencil's extrapolation.
+        """
         self.system, self.state, self.method, self.interval = system, state, method, interval
         self.discrete, self.dt, self.stabilization = system.discrete, interval.dt, stabilization
         least = 1 / (_LARGEST_RATIO_WITH_NOISE if system.is_noisy else _LARGEST_RATIO)
@@ -59,8 +64,8 @@ class Step:
         self.force_time = state.time + theta * self.dt
         if interval.at_a_switch:
             self.force_time = min(self.force_time, self.energy_time)
-        #: S for each mode.
-        self.stabiliser = self.discrete.for_each_mode(stabilization)
+        #: S for each mode, and by what multiple of F'' it may exceed that.
+        self.stabiliser, self.surplus = stabiliser or constant(system, state, stabilization)
         self.ahead = ahead or list(zip(stencil.ahead, state.history, strict=False))
         self.drift = state.changes(stencil.drift) if stencil.drift else []
         usual_dt = interval.usual_dt / method.stencil((1.0,) * method.order).lead

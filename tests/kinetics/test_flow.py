@@ -43,12 +43,18 @@ def test_adaptive_steps_leave_no_wiggles(tolerance):
     assert rejected < 10
 
 
-def test_a_wave_without_damping_keeps_its_height():
-    model = rlm.Model({"u": rlm.Diffusing(1e-9)}, "u^2", velocity=1)
-    sim = rlm.Simulation(rlm.box(1, 64, periodic="x"), model, initial="sin(2*pi*x)")
+@pytest.mark.filterwarnings("ignore:.*gone up and down")
+@pytest.mark.parametrize("method, allowed", [("bdf2", 1e-3), ("auto", 1.2e-3)])
+def test_a_wave_without_damping_keeps_its_height(method, allowed):
+    """The second order errs in the phase, and the third in the height."""
+    model, domain = (
+        rlm.Model({"u": rlm.Diffusing(1e-9)}, "u^2", velocity=1),
+        rlm.box(1, 64, periodic="x"),
+    )
+    sim = rlm.Simulation(domain, model, initial="sin(2*pi*x)", scheme=rlm.RLMPC(method))
     run(sim, 5)
     waves = np.abs(np.fft.rfft(values(sim)[np.argsort(points(sim)[0])][:-1])) / 32
-    assert waves[1] == pytest.approx(1, abs=1e-3)
+    assert waves[1] == pytest.approx(1, abs=allowed)
     assert waves[2:].max() < 1e-5
 
 

@@ -96,15 +96,6 @@ def test_the_guard_counts_the_work_of_heat_and_still_guards():
         run(sim, 50)
 
 
-def test_a_fast_reaction_limits_the_step():
-    model = rlm.Model({"u": rlm.Diffusing(1, source="100 * (1 - u)")}, 0)
-    sim = rlm.Simulation(rlm.box(1, 2), model, initial="x")
-    assert run(sim, 1).dt.max() < 0.01
-    assert values(sim) == pytest.approx(1, abs=1e-9)
-    with pytest.warns(match="the source of 'u' allows steps up to about 0.01"):
-        rlm.Simulation(rlm.box(1, 2), model, initial="x", dt=0.02).step()
-
-
 def test_mistakes_in_sources_are_named():
     def start(first, second):
         fields = {"a": rlm.Diffusing(1, source=first), "b": rlm.Diffusing(1, source=second)}

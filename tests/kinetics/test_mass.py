@@ -56,7 +56,7 @@ def test_so_it_is_in_an_adaptive_step(monkeypatch, name):
 @pytest.mark.parametrize("name", FIELDS)
 @pytest.mark.parametrize("kind", ["lumped", "consistent"])
 def test_exact_solves_keep_the_mass_with_no_correction(monkeypatch, name, kind):
-    monkeypatch.setattr(mass, "filled", lambda law, change, *_: change)
+    monkeypatch.setattr(mass, "restored", lambda law, change, *_: change)
     history = run(start(name, dt=0.05, solver="direct", mass=kind), 2)
     assert np.ptp(history.mass) < 1e-13
     assert history.energy[-1] != pytest.approx(history.energy[0], rel=0.05)

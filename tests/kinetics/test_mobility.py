@@ -150,7 +150,7 @@ def test_a_negative_mobility_is_an_error_that_says_where():
         (rlm.Conserved(kappa=1, mobility="rate(u)"), "Only a source may hold a rate"),
         (rlm.Conserved(kappa=1, source="nx"), "Only kappa, mobility and diffusivity"),
         (rlm.Diffusing([[2, 1], [1, 2]], count=2), "diffusivity of 'u' cannot be a matrix"),
-        (rlm.Diffusing(-1), "diffusivity of 'u' must be greater than 0"),
+        (rlm.Diffusing(-1), "diffusivity of 'u' must be 0 or greater"),
     ],
 )
 def test_mistakes_are_named(field, words):

@@ -23,7 +23,7 @@ RUNS = {
         {"until": 1, "save_every": 0.0123},
         0.9,
     ),
-    "spinodal": ("cahn_hilliard", {"initial": NOISE}, {"until": 5, "save_every": 0.5}, 0.2),
+    "spinodal": ("cahn_hilliard", {"initial": NOISE}, {"until": 5, "save_every": 0.5}, 0.18),
     "spinodal to rest": ("cahn_hilliard", {"initial": NOISE}, {"until": 1e6}, 0),
     "as in the tutorial": (
         "cahn_hilliard",

@@ -156,7 +156,7 @@ def film(initial):
         (lambda: model("allen_cahn", fixed_mu={"left": 0}), "Only CahnHilliard"),
         (lambda: model(contact_angle={"left": 200}), "between 0 and 180"),
         (lambda: rlm.RLMPC(alpha=-1), "alpha"),
-        (lambda: rlm.RLMQ("bdf3"), "bdf1, cn, bdf2"),
+        (lambda: rlm.RLMQ("bdf4"), "bdf1, cn, bdf2"),
         (lambda: rlm.SAV("bdf2"), "Choose from: bdf1, cn"),
         (lambda: rlm.SVM("bdf1"), "Choose from: cn"),
         (lambda: small(scheme=rlm.SAV(shift=0, gamma_0=50)), "Raise shift"),

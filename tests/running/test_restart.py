@@ -89,9 +89,12 @@ def test_a_newer_format_asks_for_an_upgrade(tmp_path, monkeypatch):
         rlm.Simulation.resume(tmp_path)
 
 
-@pytest.mark.parametrize("name", ["adaptive_on_a_mesh", "ieq_on_a_box"])
-def test_format_1_still_opens(tmp_path, name):
-    """Stored folders of format 1, stopped at t = 0.1. Never write them again."""
+@pytest.mark.parametrize("name, allowed", [("adaptive_on_a_mesh", 1e-5), ("ieq_on_a_box", 1e-6)])
+def test_format_1_still_opens(tmp_path, name, allowed):
+    """Stored folders of format 1, stopped at t = 0.1. Never write them again.
+
+    The adaptive run's stored energy has the error of the steps that its own release chose.
+    """
     folder = shutil.copytree(TESTS / "format_1" / name, tmp_path / name)
     stored = results.history(folder)
     sim = rlm.Simulation.resume(folder)
@@ -99,7 +102,7 @@ def test_format_1_still_opens(tmp_path, name):
     history = run(sim, 0.2)
     assert np.array_equal(history.energy[: len(stored["energy"])], stored["energy"])
     expected = json.loads((TESTS / "format_1/energy_at_the_end.json").read_text())[name]
-    assert history.energy[-1] == pytest.approx(expected, rel=1e-6)
+    assert history.energy[-1] == pytest.approx(expected, rel=allowed)
     assert frame_times(folder) == [0, 0.1, 0.2]
 
 

@@ -141,7 +141,7 @@ def test_orders_in_time(exact, kind, method):
     for steps in (20, 40):
         run(sim := three(name, domain, scheme=kind(method), dt=0.1 / steps), 0.1)
         errors.append(np.linalg.norm(stacked(sim.fields) - state))
-    assert orders(errors) == pytest.approx(1 if method == "bdf1" else 2, abs=0.15)
+    assert orders(errors) == pytest.approx({"bdf1": 1, "bdf3": 3}.get(method, 2), abs=0.15)
 
 
 @MODELS

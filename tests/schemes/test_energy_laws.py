@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.interpolate import BarycentricInterpolator
 
 import rlm_fem as rlm
 
@@ -119,6 +120,41 @@ def test_rlm_pc_has_its_correction_term(stabilization, method, name, cell_type, 
             mean_mu = ((lead - 1) * mean_mu + mu) / lead
         extra = stabiliser_loss(dense, step, method, stabilization)
         assert_balance(history, step.gain + step.loss + extra + term)
+
+
+@pytest.mark.parametrize("cell_type, mass", SPACES[:3])
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("stabilization", [0, 1.5])
+@pytest.mark.parametrize("kind", [rlm.RLMQ, rlm.RLMPC])
+def test_bdf3_has_the_identity_of_the_manual(kind, stabilization, name, cell_type, mass):
+    """The coefficients come from Lagrange's polynomials here, and nu from the changes."""
+    flow, scheme = model(name, 0.35), kind("bdf3", alpha=ALPHA, stabilization=stabilization)
+    domain = rlm.box((1, 1), (7, 6), cell_type=cell_type)
+    sim = rlm.Simulation(domain, flow, initial=WAVE, scheme=scheme, mass=mass, dt=0.02)
+    fields, dense = [values(sim)], Dense(sim, flow, mass == "lumped")
+    history = run(sim, 0.2, save_at=[0.09, 0.133], callback=lambda s: fields.append(values(s)))
+    implicit = dense.gradient + stabilization * dense.mass
+    assert len(fields) > 11
+    for n in range(4, len(fields)):
+        times, change, dt = history.time[n - 3 : n + 1], fields[n] - fields[n - 1], history.dt[n]
+        slopes = BarycentricInterpolator(times, np.eye(4)).derivative(times[-1])
+        ahead = BarycentricInterpolator(times[:3], fields[n - 3 : n])(times[-1])
+        force, lead = dense.force(ahead), slopes[-1] * dt
+        mu = dense.gradient @ fields[n] + history.q[n] * force
+        mu += stabilization * dense.mass @ (fields[n] - ahead)
+        assert slopes @ fields[n - 3 : n + 1] == pytest.approx(-dense.mobility @ mu, abs=1e-8)
+        speeds = np.diff(fields[n - 3 : n], axis=0) / np.diff(times[:3])[:, None]
+        acceleration = (speeds[1] - speeds[0]) / ((times[2] - times[0]) / 2)
+        term = dt**3 / 12 * dense.dissipation(acceleration, 1)
+        if kind is rlm.RLMPC:
+            # Any nu with d = -dt G nu serves, as the correction lies in the range of G.
+            nu = -dense.resistance @ change / dt
+            correction = (history.q[n] - 1) * dense.solve(dt / lead, implicit, force)
+            halfway = dense.gradient @ (fields[n - 1] + change / 2)
+            quadratic = implicit / lead - dense.gradient / 2
+            term += (nu - halfway + quadratic @ (change - correction)) @ correction
+        gain = history.scheme_energy[n] - history.scheme_energy[n - 1]
+        assert_balance(history, gain + dense.dissipation(change, dt) + term)
 
 
 BOTH_MODELS = pytest.mark.parametrize("name", ["allen_cahn", "cahn_hilliard"])

@@ -23,22 +23,36 @@ def test_order_in_time(kind, method, name):
         return values(sim)
 
     slopes = cauchy_orders([solution(steps) for steps in (32, 64, 128)])
-    assert slopes == pytest.approx(1 if method == "bdf1" else 2, abs=0.1)
+    assert slopes == pytest.approx({"bdf1": 1, "bdf3": 3}.get(method, 2), abs=0.1)
 
 
 @pytest.mark.parametrize("kind", [rlm.RLMQ, rlm.RLMPC])
 @pytest.mark.parametrize("stabilization", [0, 2])
-def test_bdf2_has_order_two_on_uneven_steps(kind, stabilization):
+@pytest.mark.parametrize("order", [2, 3])
+def test_backward_differences_keep_their_order_on_uneven_steps(order, kind, stabilization):
     """A uniform field obeys phi' = phi - phi^3, whose solution is known."""
     exact, errors = 1 / np.sqrt(1 + 24 * np.exp(-2)), []
     for repeats in (16, 32, 64):
         times = np.cumsum(np.tile([1, 2, 1.3, 0.7], repeats)) / (5 * repeats)
-        scheme = kind("bdf2", alpha=0.05, stabilization=stabilization)
+        scheme = kind(f"bdf{order}", alpha=0.05, stabilization=stabilization)
         sim = small("allen_cahn", scheme=scheme, dt=1, initial=0.2)
         history = run(sim, 1, save_at=times)
         assert len(history.time) == 4 * repeats + 1
         errors.append(abs(values(sim)[0] - exact))
-    assert orders(errors) == pytest.approx(2, abs=0.1)
+    assert orders(errors) == pytest.approx(order, abs=0.1)
+
+
+@pytest.mark.parametrize("stabilization", [0, 2])
+def test_the_first_steps_of_bdf3_are_as_accurate_as_the_later_ones(stabilization):
+    """A plain first step would leave an error of order 2."""
+    errors = []
+    for dt in (0.08, 0.04, 0.02):
+        scheme = rlm.RLMPC("bdf3", stabilization=stabilization)
+        sim, history = small("allen_cahn", scheme=scheme, dt=dt, initial=0.2), []
+        run(sim, 4 * dt, callback=lambda sim, found=history: found.append(values(sim)[0]))
+        exact = 1 / np.sqrt(1 + 24 * np.exp(-2 * dt * np.arange(1, 5)))
+        errors.append(np.abs(history - exact).max())
+    assert min(orders(errors)) > 2.9
 
 
 @pytest.mark.parametrize(

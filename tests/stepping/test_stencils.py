@@ -13,7 +13,7 @@ from helpers import orders, trial_step
 
 
 def bdf(order):
-    return METHODS["bdf2"]._replace(order=order)
+    return METHODS["bdf2"]._replace(order=order, depth=order)
 
 
 def test_equal_steps_give_the_textbook_rows():
@@ -40,7 +40,7 @@ def test_rows_are_exact_for_polynomials(sizes):
 
 def states_of(monkeypatch, kind, order, times, **options):
     monkeypatch.setitem(METHODS, "bdf2", bdf(order))
-    model, scheme = rlm.AllenCahn(rlm.DoubleWell(), epsilon=0.3), kind(**options)
+    model, scheme = rlm.AllenCahn(rlm.DoubleWell(), epsilon=0.3), kind("bdf2", **options)
     sim = rlm.Simulation(rlm.box(1, 8), model, initial="0.3 + cos(pi*x) / 2", scheme=scheme, dt=1)
     states = [sim._engine.state]
     for dt in np.diff(times):
@@ -65,10 +65,29 @@ def test_a_deeper_history_gives_a_higher_order(monkeypatch, order):
     assert orders(errors) == pytest.approx(order, abs=0.25)
 
 
-@pytest.mark.parametrize("order", [3, 4])
-def test_the_energy_identity_holds_at_any_depth(monkeypatch, order):
-    times = np.cumsum([0, *np.random.default_rng(order).uniform(0.02, 0.05, 12)])
-    scheme, states = states_of(monkeypatch, rlm.RLMQ, order, times, alpha=1, stabilization=2)
-    volumes = np.array([0.5, *[1] * 7, 0.5]) / 8
-    losses = np.diff([state.phi[0] for state in states], axis=0) ** 2 @ volumes / np.diff(times)
-    assert np.diff([scheme.report(s).energy for s in states]) == pytest.approx(-losses, abs=1e-12)
+def growth(method, implicit, explicit):
+    """By what factor a mode grows in a step, from dt G (L + S) and dt G (F'' - S)."""
+    stencil = method.stencil((1.0,) * 3)
+    earlier = np.convolve([1, -1], [0, *np.pad(stencil.drift, (0, 2))[:2]])
+    ahead = np.array([0, 1, 0, 0]) + np.convolve([1, -1], [0, *np.pad(stencil.ahead, (0, 2))[:2]])
+    new = np.array([stencil.implicit, 1 - stencil.implicit, 0, 0])
+    rate = stencil.lead * (np.array([1, -1, 0, 0]) - earlier)
+    return np.abs(np.roots(rate + implicit * new + explicit * ahead)).max()
+
+
+@pytest.mark.parametrize("name", ["bdf1", "cn", "bdf2", "bdf3"])
+@pytest.mark.parametrize("gradient", [0, 0.5, 20])
+def test_the_plain_limits_are_sharp(name, gradient):
+    method = METHODS[name]
+    limit = method.limit + method.damping * gradient
+    assert growth(method, gradient, 0.99 * limit) < 1 < growth(method, gradient, 1.01 * limit)
+
+
+def test_stabilised_bdf3_is_stable_up_to_its_limit_and_not_far_beyond():
+    method = METHODS["bdf3"]
+
+    def worst(inertia):
+        curvatures = np.linspace(1e-6, inertia / method.stabiliser, 60)
+        return max(growth(method, inertia + w, c - inertia) for c in curvatures for w in (0, 1, 9))
+
+    assert worst(method.most_inertia) < 1 < worst(1.5 * method.most_inertia)

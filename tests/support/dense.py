@@ -28,7 +28,7 @@ class Dense:
                 "ConservedAllenCahn": inverse - 1 / volumes.sum(),
             }[type(model).__name__]
         )
-        self._resistance = np.linalg.pinv(self.mobility, rcond=1e-12, hermitian=True)
+        self.resistance = np.linalg.pinv(self.mobility, rcond=1e-12, hermitian=True)
 
     def integral(self, function, *fields):
         if self.lumped:
@@ -46,7 +46,7 @@ class Dense:
         return dolfinx.fem.assemble_vector(form).array.copy()
 
     def dissipation(self, change, dt):
-        return change @ self._resistance @ change / dt
+        return change @ self.resistance @ change / dt
 
     def solve(self, tau, implicit_part, load):
         """The d with d = -tau G (load + implicit_part d)."""

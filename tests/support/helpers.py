@@ -20,7 +20,11 @@ MODELS = {
     "conserved": (rlm.ConservedAllenCahn, 1),
 }
 SCHEMES = [
-    *((kind, method) for kind in (rlm.RLMQ, rlm.RLMPC) for method in ("bdf1", "cn", "bdf2")),
+    *(
+        (kind, method)
+        for kind in (rlm.RLMQ, rlm.RLMPC)
+        for method in ("bdf1", "cn", "bdf2", "bdf3")
+    ),
     *(
         (kind, method)
         for kind in (rlm.SAV, rlm.RSAV, rlm.WSAV, rlm.LM, rlm.IEQ)
@@ -83,8 +87,9 @@ def evaluation(sim, change=0):
 def trial_step(sim, dt):
     """A step from the present state, and its result. The simulation stays where it is."""
     system, scheme, state = sim._engine.system, sim._engine.settings.scheme, sim._engine.state
-    stabilization = scheme.stabilization_for(Stability(system, scheme.stencils, state), dt)
-    step = scheme.step(system, state, Interval(state.time + dt, dt, dt), stabilization)
+    stability = Stability(system, scheme.stencils, state)
+    stabilization = scheme.stabilization_for(stability, dt)
+    step = scheme.step(stability, state, Interval(state.time + dt, dt, dt), stabilization)
     return step, scheme.advance(step)
 
 

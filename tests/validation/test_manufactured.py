@@ -1,4 +1,4 @@
-"""A manufactured solution with a mobility, anisotropy, heat, reactions and flow at once."""
+"""A manufactured solution with a mobility, anisotropy, heat, reactions, flow and timed walls."""
 
 import functools
 
@@ -15,9 +15,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:The mesh is too coarse")
 x, y, t, phi, c, U, px, py = sympy.symbols("x y t phi c U px py")
 # The gradient of phi never vanishes, so its normal is smooth. c and its mu are flat at the walls.
 EXACT = {
-    phi: 2 * x - 1 + sin(pi * x) * sin(2 * pi * y + 2 * t) / 5,
+    phi: (2 * x - 1) * (1 + sin(3 * t) / 5) + sin(pi * x) * sin(2 * pi * y + 2 * t) / 5,
     c: cos(pi * x) * cos(2 * pi * y - t) / 2,
-    U: x + sin(pi * x) * cos(2 * pi * y) * cos(3 * t) / 2,
+    U: x * cos(2 * t) + sin(pi * x) * cos(2 * pi * y) * cos(3 * t) / 2,
 }
 ENERGY = (phi**2 - 1) ** 2 / 4 + c**2 / 2 + (c + U) * (phi - phi**3 / 3) / 4
 VELOCITY = [sin(pi * x) * cos(t) / 4, (1 + cos(pi * x) * sin(2 * pi * y)) / 4]
@@ -59,7 +59,7 @@ def model():
             kappa="a^2 * (1 + U^2 / 4) / 20",
             mobility="(1 + c^2) / a^2",
             source=callable_of(change(phi) + ((1 + c**2) / a**2).xreplace(state) * mu),
-            fixed={"left": -1, "right": 1},
+            fixed={"left": "-1 - sin(3*t)/5", "right": "1 + sin(3*t)/5"},
         ),
         "c": rlm.Conserved(
             kappa=1 / 50,
@@ -69,7 +69,7 @@ def model():
         "U": rlm.Diffusing(
             str(DIFFUSIVITY),
             source=f"rate(phi) / 2 - c*U + {heating}",
-            fixed={"left": 0, "right": 1},
+            fixed={"left": 0, "right": "cos(2*t)"},
         ),
     }
     define = {"a": str(anisotropy(*sympy.symbols("nx ny")))}
@@ -99,8 +99,10 @@ def test_second_order_in_space_and_time_together(cell_type, mass):
     assert orders(errors) == pytest.approx(2, abs=0.1)
 
 
-@pytest.mark.parametrize("method", ["bdf2", pytest.param("cn", marks=pytest.mark.long)])
-def test_second_order_in_time(method):
+@pytest.mark.parametrize(
+    "method, order", [("bdf2", 2), ("bdf3", 3), pytest.param("cn", 2, marks=pytest.mark.long)]
+)
+def test_order_in_time(method, order):
     domain = rlm.box((1, 1), 8, periodic="y")
     ends = [errors_at_the_nodes(domain, steps, method) for steps in (40, 80, 160)]
-    assert orders(sizes(np.diff(ends, axis=0))) == pytest.approx(2, abs=0.1)
+    assert orders(sizes(np.diff(ends, axis=0))) == pytest.approx(order, abs=0.1)
