@@ -93,3 +93,17 @@ def test_fixed_mu_says_how_large_a_stabiliser_it_needs(method, recwarn):
     run(sim := start(needed), 0.02)
     assert sim.mu.x.array.min() == pytest.approx(-1, abs=0.01)
     assert not recwarn
+
+
+def test_stabilised_bdf3_warns_of_a_fixed_step_beyond_its_limit(from_noise):
+    with pytest.raises(UserWarning, match=r'the method "bdf3" allows steps up to about') as caught:
+        run(from_noise("Cahn-Hilliard", dt=1, scheme=rlm.RLMPC("bdf3")), 25)
+    assert "Lower or omit dt" in str(caught.value)
+
+
+@pytest.mark.parametrize("method", ["bdf3", "auto"])
+@pytest.mark.parametrize("name, until", [("Cahn-Hilliard", 0.5), ("Allen-Cahn", 100)])
+def test_adaptive_steps_of_the_third_order_never_raise_the_energy(from_noise, name, until, method):
+    history = run(from_noise(name, scheme=rlm.RLMPC(method)), until)
+    assert history.energy[-1] < 0.9 * history.energy[0]
+    assert np.diff(history.energy).max() < 1e-14

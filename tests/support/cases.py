@@ -59,6 +59,13 @@ def quenched(**options):
     return rlm.Simulation(square(periodic="x"), flow, initial=initial, **options)
 
 
+def reacting(**options):
+    """A fast exchange with a field that does not diffuse."""
+    a = rlm.Diffusing(0.1, source="1e4*(b - a^2)", fixed={"left": "1 + t"})
+    flow = rlm.Model({"a": a, "b": rlm.Diffusing(0, source="1e4*(a^2 - b)")}, 0)
+    return rlm.Simulation(square(), flow, initial={"a": "1 + x*y", "b": "(1 + x*y)^2"}, **options)
+
+
 def joined(dimension, motions, **options):
     """A mesh from a file with periodic links and two regions."""
     with tempfile.TemporaryDirectory() as folder:
@@ -89,6 +96,14 @@ CASES = {
         for kind, method in SCHEMES
     },
     "adaptive": small,
+    "adaptive reactions": partial(reacting, tolerance=1e-3),
+    "reactions": partial(reacting, dt=0.02),
+    "adaptive sediment": lambda: rlm.Simulation(
+        square(),
+        rlm.Model({"c": rlm.Conserved(kappa=0, mobility="c")}, "c*ln(c) + 5*x*c"),
+        initial=1,
+        tolerance=1e-3,
+    ),
     "adaptive driven": lambda: on(square(), conditions=HELD, dt=None, tolerance=1e-3),
     "noise": lambda: small(initial=rlm.noise(0, 0.1, 3), dt=0.02),
     "direct": lambda: small(dt=0.03, solver="direct"),
