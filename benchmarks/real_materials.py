@@ -136,8 +136,7 @@ def our_dendrite(until: float = 1500) -> Any:
     example = tomllib.loads((HERE.parent / "rlm_fem/examples/pfhub_3.toml").read_text())
     model, initial = described.model(example["model"], "model"), example["simulation"]["initial"]
     with warnings.catch_warnings(action="ignore"):  # that the outer cells are coarse
-        # The tolerance is a mean over the domain, most of which is at rest.
-        sim = rlm.Simulation(domain, model, initial=initial, degree=4, tolerance=1e-6)
+        sim = rlm.Simulation(domain, model, initial=initial, degree=4)
     sim.run(until, progress=False)
     seconds, x = process_time() - began, sim.phi.function_space.tabulate_dof_coordinates()
     tip = tip_of(x[x[:, 1] < 1e-9, 0], sim.phi.x.array[x[:, 1] < 1e-9])

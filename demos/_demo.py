@@ -34,7 +34,7 @@ class Flags(argparse.Namespace):
     def with_scheme(self) -> "Flags":
         """`steps` then holds the arguments `scheme`, `dt` and `tolerance` of a Simulation."""
         add, self._has_scheme = self.parser.add_argument, True
-        add("--scheme", default="rlm-pc", help=f"{', '.join(SCHEMES)}; add -bdf1, -cn or -bdf2")
+        add("--scheme", default="rlm-pc", help=f"{', '.join(SCHEMES)}; add -cn or -bdf1 to -bdf3")
         add("--alpha", type=float, help="for the RLM schemes (default: automatic)")
         add("--shift", type=float, help="the constant under the root of SAV and its relatives")
         add("--stabilization", type=float, help="S (default: automatic)")

@@ -32,8 +32,6 @@ if flags.whole:
     side, domain = edges[-1], rlm.box((len(edges) - 1,) * 2, len(edges) - 1)
     corners = domain.mesh.geometry.x
     corners[:, :2] = edges[np.rint(corners[:, :2]).astype(int)]
-    # The tolerance is a mean over the domain, most of which is at rest.
-    flags.steps["tolerance"] = flags.tolerance or (None if flags.dt else 1e-6)
     flags.until = flags.until if flags.has_until else 1500
 else:
     side = 3 * flags.cells

@@ -24,7 +24,6 @@ model = rlm.Model(
     define={"drive": "1 / (3 * sqrt(2))" if count else "sqrt(2) / 30"},
 )
 if not count:
-    flags.steps["tolerance"] = flags.tolerance or (None if flags.dt else 1e-7)
     seed = f"(1 - tanh((sqrt(x^2 + y^2) - {flags.radius}) / sqrt(2))) / 2"
     domain = rlm.box((side, side), flags.cells // 2)
     if flags.resume:

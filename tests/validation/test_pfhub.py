@@ -120,13 +120,13 @@ def test_3_the_whole_dendrite(demo, record, capsys):
     demo("pfhub_3", "--whole")
     ours = printed(capsys, r"tip is at ([\d.]+), and the area is ([\d.]+)")
     errors = abs(ours / known.PFHUB_3_AT_ITS_END - 1)
-    assert errors.max() < 0.02
+    assert errors.max() < 0.01
     record("3, dendrite", 1500, "an explicit code", "tip: {:.1%}, area: {:.1%}".format(*errors))
 
 
 @pytest.mark.parametrize("name", known.PFHUB_4)
 def test_4(demo, record, capsys, name):
-    history = demo("pfhub_4", name + " --tolerance 1e-4" * (name == "4g"))
+    history = demo("pfhub_4", name)
     ours = printed(capsys, r"energy ([\d.]+), and ([\d.]+) is.*\n.*es ([\d.]+) .* and ([\d.]+) on")
     error = abs(ours / known.PFHUB_4[name] - 1).max()
     assert error < 0.03
@@ -168,7 +168,7 @@ def test_7a(record):
 def test_8a(demo, record, radius, values):
     history = demo("pfhub_8", f"8a --radius {radius}")
     ours = {time: np.interp(time, history["time"], history["mass"]) / 2.5 for time in values}
-    assert ours == pytest.approx(values, rel=0.02, abs=1e-3)
+    assert ours == pytest.approx(values, rel=0.01, abs=1e-3)
     words = f"solid fraction: {error_of(ours, values):.1%}"
     record(f"8a, a seed of radius {radius:.2f}", 200, "a radial code", words)
 
