@@ -33,9 +33,15 @@ def pytest_addoption(parser):
 
 
 def pytest_terminal_summary(terminalreporter, config):
-    reports = terminalreporter.getreports("passed")
-    rows = [value for report in reports for key, value in report.user_properties if key == "pfhub"]
-    if rows:
+    def recorded(name, *outcomes):
+        reports = [report for word in outcomes for report in terminalreporter.getreports(word)]
+        return [value for report in reports for key, value in report.user_properties if key == name]
+
+    if sweep := sorted(recorded("sweep", "passed", "failed"), reverse=True):
+        terminalreporter.write(f"\nThe worst of {len(sweep)} random models:\n")
+        for error, label in sweep[:8]:
+            terminalreporter.write(f"{error:8.3%}  {label}\n")
+    if rows := recorded("pfhub", "passed"):
         terminalreporter.write(f"\n{pfhub_table.text(rows)}\n")
         if config.getoption("--write-pfhub") and not terminalreporter.getreports("failed"):
             pfhub_table.write(rows)

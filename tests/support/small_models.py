@@ -177,7 +177,7 @@ def meeting(rate=1e4, diffusivity=0.3):
             diffusivity * line.laplace(b) - rate * a * b,
         ],
         [0.03, 0.2],
-        lambda a, b: [line.integral(a), line.integral(b)],
+        lambda a, b: [line.integral(a + b), line.integral(line.x * b)],
         nothing=1e-11,
     )
 
