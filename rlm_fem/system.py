@@ -33,7 +33,7 @@ class System:
         self.energy, composer = Energy(discrete, preferences), Composer(discrete, preferences)
         self.kinetics = kinetics = list(map(composer.kinetics_of, self.problem.modes))
         self.network = Network.of(discrete)
-        self.hurdles = Hurdles(discrete) if self.network else None
+        self.hurdles = Hurdles(discrete, bool(preferences.tolerance)) if self.network else None
         #: Whether the fields can go round in circles, with nothing that pulls them back on course.
         self.may_oscillate = self.model.velocity is not None or bool(self.network and kinetics[1:])
         self.is_noisy = bool(self.model.temperature) and any(k.descends for k in kinetics)

@@ -12,6 +12,8 @@ _SWING = {1: 4, 2: 4, 3: 5}
 #: Meanwhile the error must be so many tolerances for the next step to be cut, or this one redone.
 _CUT_IN_A_SWING, _REJECTED_IN_A_SWING = 2.5, 6.0
 _FAR_TOO_SMALL = 4
+#: A step may exceed the ideal one by this factor before it is cut, so that it does not dither.
+_DEAD_BAND = 1.25
 
 
 def ideal_dt(dt: float, error: float, order: int) -> float:
@@ -51,7 +53,7 @@ class Controller:
     def accept(self, dt: float, ideal: float, order: int, is_new: bool) -> None:
         """`order` is that of the next step, and `is_new` if it differs from the last."""
         # At most doubling keeps BDF2 stable, and BDF3 if it pauses. A step cut short says little.
-        longer, shorter = min(ideal, 2.01 * dt), max(ideal / AIM ** (1 / 4), self.dt / 1.99)
+        longer, shorter = min(ideal, 2.01 * dt), max(ideal * _DEAD_BAND, self.dt / 1.99)
         is_urgent = self.wait < _SWING[order] - 2 and ideal < ideal_dt(dt, _CUT_IN_A_SWING, order)
         may_rush = ideal > _FAR_TOO_SMALL * dt and (order < 3 or self.wait < _SWING[order] - 1)
         if self._rung_below(longer) > self.rung and (self.wait <= 0 or may_rush):

@@ -71,7 +71,8 @@ class ErrorNorm:
             )
         if reached < order:
             return Estimate(fault, reached, fault)
-        inertia *= step.dt * any(new.stabilization)
+        # At the third order it is an error of the speed itself, so it counts double.
+        inertia *= (order - 1) * step.dt * any(new.stabilization)
         thirds = _distances(step, new, 2) if inertia and order > 2 else distances
         # The last change stands for the motion, so that a retry is not judged more strictly.
         moves = step.discrete.largest(*old.changes([max(step.dt / old.dt, 1.0)]))

@@ -47,7 +47,8 @@ class Guard:
                 state = scheme.settled(stability)
                 stability = Stability(system, stability.method, state)
             if (interval := propose(state)).end == state.time:
-                self._cause = "The step is lost in the round-off of t."
+                if self._cause == _INACCURATE:
+                    self._cause = "The step is lost in the round-off of t."
                 break
             ideal = interval.dt / 2
             try:

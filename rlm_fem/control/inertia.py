@@ -11,7 +11,7 @@ from rlm_fem.stepping.state import State
 from rlm_fem.stepping.step import Step
 
 #: The error in the speed, at the default tolerance. A motion that speeds up magnifies it.
-_IF_SLOWING, _IF_SPEEDING = 2e-3, 1e-3
+_IF_SLOWING, _IF_SPEEDING = 2e-3, 7e-4
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 
 from rlm_fem.base import StepError, parallel
 from rlm_fem.formulas.derivatives import gradient
-from rlm_fem.formulas.functions import ABOVE, AT_LEAST, COS
+from rlm_fem.formulas.functions import ABOVE, ABS, AT_LEAST, COS
 from rlm_fem.formulas.graph import (
     DIVIDE,
     POWER,
@@ -25,12 +25,15 @@ from rlm_fem.space.kernel import Kernel
 
 #: A source has emptied a field if it made this fraction of the change. Diffusion undershoots too.
 _OWN_PART = 0.1
+#: A source that is this far from linear below 0 is approaching its pole.
+_BENT = 0.01
 
 
 class Hurdles:
     """Collective."""
 
-    def __init__(self, discrete: Discretisation) -> None:
+    def __init__(self, discrete: Discretisation, may_retry: bool) -> None:
+        """A step that may be tried again is also stopped on its way to a pole."""
         self._discrete, problem, fields = discrete, discrete.problem, discrete.model.symbols
         self._kernel = kernel = Kernel(discrete, "A source")
         earlier = {u: symbol(f"%earlier{row}") for row, u in enumerate(fields)}
@@ -44,8 +47,10 @@ class Hurdles:
             self._add(f"The step jumped across a pole of {label}.", crossed)
             if not (source.is_polynomial and _is_linear(source, u)) and not problem.has_modes:
                 before = substituted(source, earlier)
-                turned = ABOVE(earlier[u], 0) * ABOVE(0, u) * ABOVE(0, source)
-                stops = AT_LEAST(substituted(source, {u: 0.0}), 0)
+                at_zero, halfway = (substituted(source, {u: part}) for part in (ZERO, u / 2))
+                bends = ABOVE(ABS(source - 2 * halfway + at_zero), _BENT * ABS(source - at_zero))
+                astray = ABOVE(0, source) + (bends if may_retry and poles else 0)
+                turned, stops = ABOVE(earlier[u], 0) * ABOVE(0, u) * astray, AT_LEAST(at_zero, 0)
                 emptied = ABOVE(-dt * before, _OWN_PART * (earlier[u] - u))
                 words = f"The step took {name} past 0, where {label} should have stopped it."
                 self._add(words, turned * stops * emptied)

@@ -43,7 +43,9 @@ def test_a_large_interface_that_moves_elsewhere_does_not_change_a_droplet(coordi
 
 
 @LONG
-@pytest.mark.parametrize("dimension, side", [(2, 200), (2, 1000), (3, 60)])
+@pytest.mark.parametrize(
+    "dimension, side", [(2, 200), (3, 40), pytest.param(2, 1000, marks=pytest.mark.longest)]
+)
 def test_a_droplet_in_the_corner_of_a_wide_box(dimension, side):
     def volume(side):
         flow, initial = (

@@ -247,16 +247,18 @@ def test_a_callback_can_stop_the_run_and_the_run_can_go_on():
     assert np.array_equal(run(sim, 1).energy, whole.energy)
 
 
-@pytest.mark.parametrize("height, allowed", [(1, 0.026), (0.2, 0.107)])
-def test_the_stabiliser_does_not_drag_a_slow_ripple(height, allowed):
-    """It decays at kappa k^2. By extrapolation alone, the rates are 20% and 175% too high."""
+@pytest.mark.parametrize("height, on_this_grid", [(1, 1.0017), (0.2, 1.050)])
+def test_the_stabiliser_does_not_drag_a_slow_ripple(height, on_this_grid):
+    """It decays at kappa k^2, times a factor of the grid's, which converged steps give."""
     flow, domain = rlm.AllenCahn(rlm.DoubleWell(), epsilon=1), rlm.box((40, 30), (60, 45))
     sim = rlm.Simulation(domain, flow, initial=f"tanh((y - 15 - {height}*cos(pi*x/40)) / sqrt(2))")
     wave, sizes = np.cos(np.pi * sim.phi.function_space.tabulate_dof_coordinates()[:, 0] / 40), []
     for until in (100, 200):
         run(sim, until)
         sizes.append(wave @ sim.phi.x.array)
-    assert np.log(sizes[0] / sizes[1]) / 100 == pytest.approx((np.pi / 40) ** 2, rel=allowed)
+    assert np.log(sizes[0] / sizes[1]) / 100 == pytest.approx(
+        on_this_grid * (np.pi / 40) ** 2, rel=5e-3
+    )
 
 
 def test_a_tilt_that_falls_beyond_the_wells_does_not_shorten_the_interface():

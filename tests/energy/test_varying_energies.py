@@ -32,7 +32,7 @@ def test_orders_against_an_exact_solution(mass, kind, method):
         errors.append(np.abs(values(sim) - exact).max())
         gaps.append(abs(history.scheme_energy[-1] - history.energy[-1]))
     # With no gradient term, LM's equation for q makes BDF1 a discrete gradient method.
-    order = 1 if method == "bdf1" and kind is not rlm.LM else 2
+    order = 1 if method == "bdf1" and kind is not rlm.LM else 2 + (method == "bdf3")
     assert orders(errors) == pytest.approx(order, abs=0.15)
     assert gaps[-1] < 0.01 * np.ptp(history.energy)
 

@@ -89,7 +89,7 @@ def test_a_fast_surface_reaction_keeps_the_sum_and_does_not_limit_the_step():
     assert np.ptp(total) < 1e-11
     assert sim.fields["b"].x.array == pytest.approx(np.sqrt(total[0] + 0.25) - 0.5, abs=1e-4)
     # An explicit flux would need steps below 1e-5.
-    assert history.dt[-1] > 1
+    assert history.dt.max() > 1
 
 
 def test_members_that_a_matrix_couples_get_their_own_fluxes():

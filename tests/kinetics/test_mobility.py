@@ -171,7 +171,8 @@ def test_a_ripple_decays_at_mullins_rate(mobility, mesh):
     for decay in (0.1, 0.6):
         history = run(sim, decay / (MULLINS[mobility] * k**4))
         sizes.append(integral(sim.phi * ufl.cos(k * ufl.SpatialCoordinate(domain.mesh)[0])))
-    assert np.log(sizes[0] / sizes[1]) == pytest.approx(0.5, rel=0.03)
+    # The errors are the meshes': a tolerance of 1e-7 moves the rates by 0.03%.
+    assert np.log(sizes[0] / sizes[1]) == pytest.approx(0.5, rel=0.02 if mesh == "box" else 0.04)
     assert np.diff(history.energy).max() < 0
     assert np.ptp(history.mass) < 1e-11
 

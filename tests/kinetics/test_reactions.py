@@ -135,7 +135,7 @@ def uptake(source, **options):
 def test_a_substrate_is_used_up_and_no_more(source):
     history = run(uptake(source), 10)
     assert np.interp(4, history.time, history.mass) == pytest.approx(20, rel=2e-4)
-    assert history.mass.min() > -1e-4
+    assert history.mass.min() > -5e-5
     assert history.mass[-1] == pytest.approx(0, abs=1e-4)
 
 

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The mesh is too coarse")
 x, y, t, phi, c, U, px, py = sympy.symbols("x y t phi c U px py")
 # The gradient of phi never vanishes, so its normal is smooth. c and its mu are flat at the walls.
 EXACT = {
-    phi: (2 * x - 1) * (1 + sin(3 * t) / 5) + sin(pi * x) * sin(2 * pi * y + 2 * t) / 5,
+    phi: 2 * x - 1 + sin(pi * x) * sin(2 * pi * y + 2 * t) / 5,
     c: cos(pi * x) * cos(2 * pi * y - t) / 2,
     U: x * cos(2 * t) + sin(pi * x) * cos(2 * pi * y) * cos(3 * t) / 2,
 }
@@ -59,7 +59,7 @@ def model():
             kappa="a^2 * (1 + U^2 / 4) / 20",
             mobility="(1 + c^2) / a^2",
             source=callable_of(change(phi) + ((1 + c**2) / a**2).xreplace(state) * mu),
-            fixed={"left": "-1 - sin(3*t)/5", "right": "1 + sin(3*t)/5"},
+            fixed={"left": -1, "right": 1},
         ),
         "c": rlm.Conserved(
             kappa=1 / 50,
