@@ -1,6 +1,6 @@
 """Stabilised variable-step BDF2 on SciPy's cosine transforms, two a step, for PFHub 1's model.
 
-It has rlm-fem's error estimate, tolerance and stabiliser. The grid is cell-centred, because the
+It has rlm-fem's stabiliser, and bounds a step's mean error. The grid is cell-centred, because the
 transform of type 2 is SciPy's fastest, and its step sizes lie on a ladder so that factors recur.
 """
 

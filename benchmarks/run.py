@@ -9,6 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import orders
 from matplotlib.figure import Figure
 
 import contests
@@ -23,6 +24,7 @@ CONTESTS = {
         whole_runs.against_spectral, whole_runs.against_newton, whole_runs.other_models,
         whole_runs.odd_cells, whole_runs.forced_solvers, whole_runs.on_two_ranks,
         whole_runs.five_measures, whole_runs.each_solver, whole_runs.real_materials,
+        orders.third_order, orders.orders_in_the_gallery,
         long_range.with_stress, long_range.elastic_multigrid,
         contests.many_fields, contests.single_steps, contests.pfhub, contests.two_ranks,
         contests.ten_times_the_nodes, contests.multigrid, contests.crowded_cores, contests.messages,

@@ -93,7 +93,14 @@ def each_solver() -> Iterator[Row]:
     degree_2 = {"degree": 2}
     for name, solver, work, mesh, until, options in (
         ("the polynomial", "polynomial", "Gmsh triangles", "triangles", 20, {}),
-        ("the long waves", "long_waves", "box 200²", SQUARE, 1e4, {}),
+        (
+            "the long waves",
+            "long_waves",
+            "box 100² of degree 2",
+            SQUARE | {"cells": 100},
+            1000,
+            degree_2,
+        ),
         (
             "the rational function",
             "rational",

@@ -116,8 +116,11 @@ class AdaptiveSteps:
             order = self.orders.order
         self.inertia.note(stability, step, new)
         earliness = _PRELUDE * target / new.time if target < math.inf else 1.0
-        leeway = self.norm.leeway(2) * estimate.slightness * max(earliness, 1.0)
-        ideal = min(ideal, self.inertia.longest_dt(leeway))
+        leeway = self.norm.leeway(2) * estimate.slightness**2 * max(earliness, 1.0)
+        if (without_drag := self.inertia.longest_dt(leeway)) < ideal:
+            # These steps are short because the motion is smooth and slow, not because it is stuck.
+            ideal = without_drag
+            self.guard.collapse.forget()
         self.controller.accept(step.dt, ideal, order, order != step.method.order)
 
     def _wrapped(self, system: System, state: State) -> Landing | LookingAhead:

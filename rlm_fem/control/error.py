@@ -18,14 +18,18 @@ _USUAL = 1e-5
 #: whole domain moves.
 _PEAK = 20
 #: The fraction of a step's change by which it may be off, since growth magnifies that. Interfaces
-#: that move slowly enough for a stabiliser may be off by the second, with what its inertia adds.
+#: that move slowly enough for a stabiliser may be off by the second.
 _OF_THE_CHANGE, _OF_A_SLOW_CHANGE = 1.2e-3, 1e-2
+#: The same for what the stabiliser's inertia adds, which is an error in the speed itself.
+_OF_INERTIA = 6e-3
 #: A step is redone only if it misses that fraction by this factor. Otherwise the next one shrinks.
 _GROSS = 30
 #: A motion is followed in full if it would cover this fraction of the spread in the time so far.
 _LEAST_MOTION = 0.03
 #: As fractions of a field's size, the least that a change and a range count.
 _LEAST_CHANGE, _LEAST_RANGE = 1e-9, 1e-6
+#: In a closed system, what has decayed to this fraction of the range does not grow back.
+_SPENT = 1e-6
 #: A smaller field is the far tail of a pulse, whose hundreds of decades are not worth following.
 _NOTHING = 1e-30
 #: The shortest step that the digits of t allow, in units of the last one.
@@ -71,17 +75,16 @@ class ErrorNorm:
             )
         if reached < order:
             return Estimate(fault, reached, fault)
-        # At the third order it is an error of the speed itself, so it counts double.
-        inertia *= (order - 1) * step.dt * any(new.stabilization)
+        inertia *= step.dt * any(new.stabilization)
         thirds = _distances(step, new, 2) if inertia and order > 2 else distances
         # The last change stands for the motion, so that a retry is not judged more strictly.
         moves = step.discrete.largest(*old.changes([max(step.dt / old.dt, 1.0)]))
         error, slightness = 0.0, math.inf
         for number, family in enumerate(step.system.model.families):
             rows = family.rows
-            move, least = max(moves[rows]), self._least_change(rows, new)
+            move, least = max(moves[rows]), self._least_change(step.system, rows, new)
             miss = max(distances[rows]) / self._fraction(step, new, number) / self.leeway(order)
-            miss += inertia * max(thirds[rows]) / _OF_A_SLOW_CHANGE / self.leeway(2)
+            miss += inertia * max(thirds[rows]) / _OF_INERTIA / self.leeway(2)
             error = max(error, miss / max(move, least))
             slightness = min(slightness, least / (move or _NOTHING))
         return Estimate(max(error, fault), order, max(error / _GROSS, fault), max(slightness, 1.0))
@@ -101,9 +104,12 @@ class ErrorNorm:
         covered = max(spread, *map(operator.sub, self.high[rows], self.low[rows]))
         return max(_OF_THE_CHANGE, _OF_A_SLOW_CHANGE * (spread / covered) ** 2)
 
-    def _least_change(self, rows: slice, new: State) -> float:
+    def _least_change(self, system: System, rows: slice, new: State) -> float:
         size = self._size(rows, new.summary.low[rows] + new.summary.high[rows])
-        return max(_LEAST_MOTION * _spread(new, rows) * new.dt / new.time, _LEAST_CHANGE * size)
+        least = max(_LEAST_MOTION * _spread(new, rows) * new.dt / new.time, _LEAST_CHANGE * size)
+        if system.driven or system.energy.varies:
+            return least
+        return max(least, _SPENT * max(map(operator.sub, self.high[rows], self.low[rows])))
 
     def _size(self, rows: slice, values: list[float]) -> float:
         has_size = max(map(abs, self.low[rows] + self.high[rows])) > _NOTHING

@@ -10,15 +10,30 @@ from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.stepping.state import State
 from rlm_fem.stepping.step import Step
 
+#: A change of this fraction of a field's size is so small that mu varies linearly along it.
+_TINY = 1e-6
+
 
 def unexplained_rise(scheme: Scheme, step: Step, new: State) -> float:
     """By how much the true energy rose beyond the work. A fall needs no explanation."""
     old, summary = step.state.summary, new.summary
-    rise = summary.energy - old.energy - max(old.round_off, summary.round_off)
+    rise, round_off = summary.energy - old.energy, max(old.round_off, summary.round_off)
+    if rise > round_off and not step.system.energy.varies:
+        rise = min(rise, _bound_from_the_slopes(step, new))
+    rise -= round_off
     # With a factor other than 1 on F', the flow lowers the energy with that factor on F.
     stray = scheme.report(new).multiplier - 1
     rise -= abs(stray * (summary.potential_energy - old.potential_energy))
     return rise - sum(work(step, new).values()) if rise > 0 else rise
+
+
+def _bound_from_the_slopes(step: Step, new: State) -> float:
+    """Terms of F that cancel, as in a long polynomial, add noise to its values but not to this."""
+    discrete, change = step.discrete, new.history[0].values
+    sizes = zip(discrete.largest((1.0, change)), discrete.largest((1.0, new.phi)), strict=True)
+    if any(moved > _TINY * size for moved, size in sizes):
+        return math.inf
+    return max(discrete.total(*(discrete.pair(end.mu_load(), change) for end in (step.state, new))))
 
 
 def work(step: Step, new: State) -> dict[str, float]:

@@ -90,3 +90,12 @@ def test_no_adaptive_step_with_such_a_source_is_accepted(monkeypatch):
     with pytest.raises(rlm.StepError, match="raise the true energy"):
         run(sim, 1)
     assert run(sim, sim.time).energy[-1] == pytest.approx(first, abs=1e-9)
+
+
+def test_round_off_in_a_long_polynomial_is_no_rise():
+    """Its terms are a million times its value."""
+    energy = "(u + 30)^4 - 120*u^3 - 5402*u^2 - 108000*u - 809999"
+    flow = rlm.Model({"u": rlm.NonConserved(kappa=1)}, energy)
+    sim = rlm.Simulation(rlm.box(10, 20), flow, initial="0.9 + cos(x) / 20")
+    assert len(run(sim, 1e4).time) < 1000
+    assert sim.fields["u"].x.array == pytest.approx(1, abs=1e-8)

@@ -40,6 +40,7 @@ def test_a_sharp_step_relaxes_to_the_true_phases(kind, chi):
     assert_phases(quench(kind(chi)), chi)
 
 
+@pytest.mark.long
 def test_noise_separates_into_the_true_phases():
     assert_phases(quench(rlm.FloryHuggins(6), rlm.noise(0.5, 0.02)), 6)
 
@@ -84,6 +85,7 @@ def test_a_sigma_that_moves_the_phases_says_by_how_much():
 
 
 @pytest.mark.parametrize("potential", [rlm.FloryHuggins(80), typed(80)], ids=["built in", "typed"])
+@pytest.mark.long
 def test_the_deepest_quench_stays_near_0_and_1_with_a_warning(potential):
     flow = rlm.CahnHilliard(potential, kappa=13.3)
     with pytest.warns(UserWarning, match="moves the phases"):

@@ -20,7 +20,7 @@ class Chance(random.Random):
 
 
 KINDS = {
-    "droplet": lambda c: models.shrinking(c.scale(5, 60), c.scale(2, 100), c.coordinates(1)),
+    "droplet": lambda c: models.shrinking(c.scale(5, 100), c.scale(2, 100), c.coordinates(1)),
     "nucleus": lambda c: models.nucleus(
         c.scale(4, 15), 1 + c.choice([-1, 1]) * c.scale(0.02, 0.3), c.scale(5, 50), c.coordinates(1)
     ),
