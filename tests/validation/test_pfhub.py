@@ -83,6 +83,7 @@ def test_1(demo, record, tmp_path, name, shape, until, reference, early, late):
         ("2b", 1.2e5, "a five-point code", known.PFHUB_2B, 0.005),
     ],
 )
+@pytest.mark.timeout(3600)
 def test_2(demo, record, tmp_path, name, until, reference, values, allowed):
     history = demo("pfhub_2", f"{name} --until {until}")
     error = error_of(energies(tmp_path), values)
