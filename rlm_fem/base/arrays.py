@@ -25,3 +25,12 @@ def in_words(point: Any, size: float | None = None) -> str:
     digits = min(6 + int(np.log10(distance / size)), 15) if distance > size else 6
     parts = (part if abs(part) > 1e-12 * size else 0 for part in point)
     return f"[{', '.join(f'{part:.{digits}g}' for part in parts)}]"
+
+
+def along_a_curve(places: Floats) -> Integers:
+    """Morton's order of rows of numbers below 2^31, by their leading bits."""
+    bins, along = np.rint(places).astype(np.int64), np.zeros(len(places), dtype=np.int64)
+    for bit in range(30, 15, -1):
+        for axis in bins.T:
+            along = along << 1 | axis >> bit & 1
+    return along

@@ -23,6 +23,9 @@ _BY_BARE_MESH: lifetimes.Shared["Domain"] = lifetimes.Shared()
 class Domain:
     """Where the model lives. `.mesh` is the DOLFINx mesh."""
 
+    #: The facets that may lie outside, if not all of those that DOLFINx takes to.
+    outer_bits: Any = 0xFF
+
     def __init__(
         self,
         mesh: Mesh,
@@ -133,10 +136,7 @@ class Domain:
 
     def facets_of(self, name: str) -> tuple[Integers, Integers]:
         """The owned cells along a boundary, and which facet of each lies on it."""
-        bits = self.facet_bits[self.boundary_called(name)]
-        (cells,) = np.nonzero(bits)
-        rows, sides = np.nonzero(bits[cells, None] >> np.arange(6) & 1)
-        return cells[rows], sides
+        return facets_in(self.facet_bits[self.boundary_called(name)])
 
     def _mark(self, name: str, where: Any, facet_tags: Any) -> Integers:
         facets = compat.cell_facets(self.mesh)[: self.cell_count]
@@ -152,6 +152,13 @@ class Domain:
         if not parallel.anywhere(self.comm, bits.any()):
             raise InputError(f"The boundary {name!r} holds no facet. Check its callable or tag.")
         return bits.astype(np.uint8)
+
+
+def facets_in(bits: Integers) -> tuple[Integers, Integers]:
+    """The cell and the side of each facet that has a bit."""
+    (cells,) = np.nonzero(bits)
+    rows, sides = np.nonzero(bits[cells, None] >> np.arange(6) & 1)
+    return cells[rows], sides
 
 
 @dataclass
