@@ -5,11 +5,10 @@ from typing import Any
 import dolfinx
 import numpy as np
 import ufl
-from petsc4py import PETSc
 
-from rlm_fem.base import Floats, FunctionSpace, Matrix, Rows, compat
+from rlm_fem.base import Floats, FunctionSpace, Matrix, compat
 from rlm_fem.mesh import reference, symmetry
-from rlm_fem.mesh.domain import Domain
+from rlm_fem.mesh.domain import Domain, facets_in
 from rlm_fem.space import matrices
 from rlm_fem.space.numbering import Numbering
 
@@ -58,19 +57,24 @@ class Assembler:
 
     def node_areas(self, boundary: str) -> Floats:
         """The integral of each basis function over a boundary."""
-        mesh = self._domain.mesh
-        facets = np.unique(compat.cell_facets(mesh)[self._domain.facets_of(boundary)])
-        marks = np.ones(len(facets), dtype=np.int32)
-        tags = dolfinx.mesh.meshtags(mesh, mesh.topology.dim - 1, facets.astype(np.int32), marks)
-        return self._vector(self.weight * self._test * ufl.ds(1, domain=mesh, subdomain_data=tags))
+        bits = self._domain.facet_bits[self._domain.boundary_called(boundary)]
+        return self._vector(self.weight * self._test * self._ds(bits))
 
     def outer_areas(self) -> tuple[Floats, Floats]:
         """Each basis function's integral over the whole boundary, and that times the normal."""
-        mesh = self._domain.mesh
+        mesh, ds = self._domain.mesh, self._ds(0xFF)
         factors = [1, *(ufl.FacetNormal(mesh)[axis] for axis in range(mesh.geometry.dim))]
-        forms = (self.weight * factor * self._test * ufl.ds(domain=mesh) for factor in factors)
-        areas, *normals = map(self._vector, forms)
+        areas, *normals = (self._vector(self.weight * part * self._test * ds) for part in factors)
         return areas, np.array(normals)
+
+    def _ds(self, bits: Any) -> Any:
+        """Over those of the cells' outer facets that have a bit."""
+        domain, mesh = self._domain, self._domain.mesh
+        if np.isscalar(bits := bits & domain.outer_bits):
+            return ufl.ds(domain=mesh)
+        facets = np.unique(compat.cell_facets(mesh)[facets_in(bits)]).astype(np.int32)
+        tags = dolfinx.mesh.meshtags(mesh, mesh.topology.dim - 1, facets, np.ones_like(facets))
+        return ufl.ds(1, domain=mesh, subdomain_data=tags)
 
     def _rule(self, degree: int) -> tuple[Floats, Floats]:
         """For a polynomial of this degree. Straight simplices need no more points than that."""
@@ -100,38 +104,5 @@ class Assembler:
         return self._numbering.sum_from_dofs(vector.array)
 
     def _matrix(self, form: Any, row_length: int | None) -> Matrix:
-        """The matrix's own map sends each degree of freedom to its node, periodic or not."""
-        numbering = self._numbering
-        numbers, cell_dofs = numbering.number_of_dof(), numbering.cell_dofs()
-        foreign = (numbers < numbering.first) | (numbers >= numbering.first + numbering.size)
-        near_others = numbering.sum_from_cells(cell_dofs[foreign[cell_dofs].any(axis=1)]) > 0
-        near_others |= numbering.sum_from_dofs(foreign.astype(np.float64)) > 0
-        bound = row_length or numbering.sum_from_cells(cell_dofs) * (cell_dofs.shape[1] - 1) + 1
-        lengths = (
-            np.minimum(np.full(numbering.size, bound), numbering.size),
-            np.minimum(near_others * bound, numbering.total - numbering.size),
-        )
-        matrix = PETSc.Mat().createAIJ(
-            ((numbering.size, numbering.total),) * 2,
-            nnz=tuple(part.astype(PETSc.IntType) if len(part) else 0 for part in lengths),
-            comm=self._domain.comm,
-        )
-        to_nodes = PETSc.LGMap().create(numbers, comm=self._domain.comm)
-        matrix.setLGMap(to_nodes, to_nodes)
-        matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
-        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-        dolfinx.fem.petsc.assemble_matrix(matrix, compat.form(self._domain.mesh, form))
-        matrix.assemble()
-        rows = matrices.own_rows(matrix)
-        matrix.destroy()
-        return matrices.from_own_rows(_without_round_off(rows), self._domain.comm)
-
-
-def _without_round_off(rows: Rows) -> Rows:
-    """Entries that should be zero would make a factorisation several times denser."""
-    if rows.nnz > 1:
-        sizes = np.abs(rows.data)
-        largest = np.maximum.reduceat(np.append(sizes, 0), rows.indptr[:-1])
-        rows.data[sizes < np.repeat(2e-14 * largest, np.diff(rows.indptr))] = 0
-        rows.eliminate_zeros()
-    return rows
+        rows = matrices.without_round_off(self._numbering.assembled(form, row_length))
+        return matrices.from_own_rows(rows, self._domain.comm)

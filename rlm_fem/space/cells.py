@@ -29,7 +29,7 @@ class InCells:
         from scipy.sparse import vstack
 
         self._space, self._numbering, domain = space, space.numbering, space.domain
-        (places, weights), self._is_alone = rule, space.comm.size == 1
+        (places, weights), self._is_alone = rule, space.comm.size == 1 and space.numbering.is_plain
         self._cell_points = compat.cell_points(domain.mesh)
         self._shapes = compat.shape_element(domain.mesh).tabulate(1, places)[..., 0]
         #: The dimension of the space in which the domain lies.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlm_fem.base import Floats, InputError, compat, parallel
+from rlm_fem.base import Floats, InputError, Integers, compat, parallel
 from rlm_fem.formulas.graph import Formula
 from rlm_fem.formulas.symbols import GivenFunction
 from rlm_fem.space.regions import Regions
@@ -28,20 +28,23 @@ class Functions:
 
     def __init__(self, space: Space, given: Mapping[Formula, GivenFunction]) -> None:
         self._space, self._order = space, list(given)
-        self._given = {symbol: part for symbol, part in given.items() if not part.is_regional}
+        self.given = {symbol: part for symbol, part in given.items() if not part.is_regional}
+        self._regional = {symbol: part for symbol, part in given.items() if part.is_regional}
         #: The symbols of the Functions, which may change.
-        self.symbols = list(self._given)
+        self.symbols = list(self.given)
         self.regions = Regions(space)
         #: The numbers by region, for each cell and for each node.
-        self.on_cells = {
-            symbol: np.take(list(table.values()), self.regions.entry_of_cells(label, table))
-            for symbol, (label, table, _) in given.items()
-            if symbol not in self._given
-        }
+        self.on_cells = self.in_zones(space.domain.marks[:, 0])
         self.on_nodes = {s: self.regions.at_nodes(values) for s, values in self.on_cells.items()}
         self._seen: list[Floats] = []
         self._before = self._now = self._read(0)
         self._since = -math.inf
+
+    def in_zones(self, zones: Integers) -> dict[Formula, Floats]:
+        return {
+            symbol: np.take(list(table.values()), self.regions.entry_of_cells(label, table, zones))
+            for symbol, (label, table, _) in self._regional.items()
+        }
 
     def ranges(self) -> list[list[float]]:
         rows = np.array([self._now.values[symbol] for symbol in self._order])
@@ -52,9 +55,9 @@ class Functions:
 
     def read(self, time: float) -> None:
         """Takes their present values as those from this time on."""
-        if not self._given:
+        if not self.given:
             return
-        arrays = (given.function.x.array for given in self._given.values())
+        arrays = (given.function.x.array for given in self.given.values())
         if parallel.anywhere(self._space.comm, not all(map(np.array_equal, arrays, self._seen))):
             reading = self._read(self._now.number + 1)
             if time > self._since:
@@ -62,8 +65,8 @@ class Functions:
             self._now = reading
 
     def _read(self, number: int) -> Reading:
-        values = {symbol: at_nodes(self._space, given) for symbol, given in self._given.items()}
-        self._seen = [given.function.x.array.copy() for given in self._given.values()]
+        values = {symbol: at_nodes(self._space, given) for symbol, given in self.given.items()}
+        self._seen = [given.function.x.array.copy() for given in self.given.values()]
         return Reading(number, values | self.on_nodes)
 
 

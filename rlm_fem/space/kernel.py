@@ -98,4 +98,6 @@ def finite_part_of(formula: Formula, label: str) -> Data:
     def values(x: Floats, time: float) -> Floats:
         return np.nan_to_num(evaluate(formula, at(x, time)), posinf=0, neginf=0)
 
-    return Data(label, values, varies_in_time=formula.has(TIME), events=Events(formula))
+    return Data(
+        label, values, varies_in_time=formula.has(TIME), events=Events(formula), formula=formula
+    )

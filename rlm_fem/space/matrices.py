@@ -48,3 +48,13 @@ class Multiplier:
         self._argument.array[:] = x
         self.matrix.mult(self._argument, self._result)
         return self._result.array_r.copy()
+
+
+def without_round_off(rows: Rows) -> Rows:
+    """Entries that should be zero would make a factorisation several times denser."""
+    if rows.nnz > 1:
+        sizes = np.abs(rows.data)
+        largest = np.maximum.reduceat(np.append(sizes, 0), rows.indptr[:-1])
+        rows.data[sizes < np.repeat(2e-14 * largest, np.diff(rows.indptr))] = 0
+        rows.eliminate_zeros()
+    return rows

@@ -5,24 +5,29 @@ rank that touches it. On a grid a rank orders its nodes by z, y and x, which giv
 boundaries and long rows of equal stencils. DOLFINx's own numbering does not.
 """
 
-import itertools
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
-from rlm_fem.base import Floats, FunctionSpace, Integers, compat, parallel
+from rlm_fem.base import Floats, FunctionSpace, Integers, Rows, compat, parallel
+from rlm_fem.base.arrays import along_a_curve
 from rlm_fem.base.lookup import lookup
 from rlm_fem.mesh import periodic
 from rlm_fem.mesh.domain import Domain
+from rlm_fem.space import matrices
 
 _NODES_SORTED_TOGETHER = 512
 
 
 class Numbering:
     """All methods are collective. A field is an array over the nodes that this rank owns."""
+
+    #: Whether each degree of freedom is a node.
+    is_plain = True
 
     def __init__(self, domain: Domain, function_space: FunctionSpace, degree: int) -> None:
         comm = domain.comm
@@ -40,25 +45,33 @@ class Numbering:
 
         is_owned = lookup(comm, keys, np.full(len(keys), comm.rank), keys) == comm.rank
         (owned,), (ghosts,) = np.nonzero(is_owned), np.nonzero(~is_owned)
-        extent = (self.upper - self.lower).max()
-        places = np.rint((points[first_dofs[owned]] - self.lower) / extent * 2**30 + 0.1234567)
         cell_nodes = node_of_dof[self.cell_dofs()].ravel()
-        owned = owned[
-            _order(places.astype(np.uint64), np.bincount(cell_nodes, None, len(keys))[owned])
-        ]
-        counts = comm.allgather(len(owned))
-        self.size, self.total, self.first = len(owned), sum(counts), sum(counts[: comm.rank])
-        numbers = self.first + np.arange(self.size)
-        ghost_numbers = lookup(comm, keys[owned], numbers, keys[ghosts])
+        cells_at_node = np.bincount(cell_nodes, None, len(keys))[owned]
+        owned = owned[self._sorted(points[first_dofs[owned]], cells_at_node)]
+        self._connect(keys[owned], keys[ghosts], 0)
 
         local = np.empty(len(keys), dtype=np.int32)
         local[np.concatenate([owned, ghosts])] = np.arange(len(keys))
         #: For each local degree of freedom, its place among the owned and then the ghost nodes.
         self._node_of_dof = local[node_of_dof]
-        self._ghost_numbers = ghost_numbers.astype(PETSc.IntType)
         #: The owned nodes' coordinates, of shape (3, size).
         self.points: Floats = np.ascontiguousarray(points[first_dofs[owned]].T)
-        self._buffer = np.zeros(len(keys))
+
+    def _sorted(self, points: Floats, cells_at_node: Integers) -> Integers:
+        extent = (self.upper - self.lower).max()
+        return _order(np.rint((points - self.lower) / extent * 2**30 + 0.1234567), cells_at_node)
+
+    def _connect(self, owned: Integers, ghosts: Integers, spare: int) -> None:
+        """From the keys of both. Arrays `with_ghosts` get so many spare places."""
+        comm = self._domain.comm
+        counts = comm.allgather(len(owned))
+        self.size, self.total, self.first = len(owned), sum(counts), sum(counts[: comm.rank])
+        numbers = self.first + np.arange(self.size)
+        ghosts = lookup(comm, owned, numbers, ghosts) if comm.size > 1 else ghosts
+        self._ghost_numbers = ghosts.astype(PETSc.IntType)
+        #: How many nodes this rank knows, its ghosts included.
+        self.local_size = len(owned) + len(ghosts)
+        self._buffer = np.zeros(self.local_size + spare)
         self._ghosted = PETSc.Vec().createGhostWithArray(
             self._ghost_numbers, self._buffer, size=(self.size, self.total), comm=comm
         )
@@ -74,6 +87,10 @@ class Numbering:
     def cell_nodes(self) -> Integers:
         """For each cell, the places of its nodes in an array `with_ghosts`."""
         return self._node_of_dof[self.cell_dofs()]
+
+    def linked_nodes(self) -> Integers:
+        """The same, but with owned and ghost nodes alone."""
+        return self.cell_nodes()
 
     def with_ghosts(self, field: Floats) -> Floats:
         """The field, and then its values at other ranks' nodes. Valid until the next call."""
@@ -109,12 +126,7 @@ class Numbering:
 
     @cached_property
     def centre(self) -> Floats:
-        """The node nearest a point a little off the middle, so that there is no tie."""
-        middle = self.lower + (self.upper - self.lower) * [0.5001, 0.5003, 0.5007]
-        distances = np.linalg.norm(self.points - middle[:, None], axis=0)
-        (nearest,) = parallel.largest(self._domain.comm, [-distances.min(initial=np.inf)])
-        own = self.points[:, distances == -nearest].max(axis=1, initial=-np.inf)
-        return np.array(parallel.largest(self._domain.comm, own.tolist()))
+        return nearest_to_the_middle(self, self.points, self._domain.comm)
 
     @cached_property
     def keys(self) -> Integers:
@@ -127,6 +139,41 @@ class Numbering:
         own = self.first + np.arange(self.size)
         return lookup(self._domain.comm, self.number_of_dof(), least, own)
 
+    def assembled(self, form: Any, row_length: int | None) -> Rows:
+        """This rank's rows. The matrix's own map sends each degree of freedom to its node."""
+        numbers, cell_dofs = self.number_of_dof(), self.cell_dofs()
+        foreign = (numbers < self.first) | (numbers >= self.first + self.size)
+        near_others = self.sum_from_cells(cell_dofs[foreign[cell_dofs].any(axis=1)]) > 0
+        near_others |= self.sum_from_dofs(foreign.astype(np.float64)) > 0
+        bound = row_length or self.sum_from_cells(cell_dofs) * (cell_dofs.shape[1] - 1) + 1
+        lengths = (
+            np.minimum(np.full(self.size, bound), self.size),
+            np.minimum(near_others * bound, self.total - self.size),
+        )
+        matrix = PETSc.Mat().createAIJ(
+            ((self.size, self.total),) * 2,
+            nnz=tuple(part.astype(PETSc.IntType) if len(part) else 0 for part in lengths),
+            comm=self._domain.comm,
+        )
+        to_nodes = PETSc.LGMap().create(numbers, comm=self._domain.comm)
+        matrix.setLGMap(to_nodes, to_nodes)
+        matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+        dolfinx.fem.petsc.assemble_matrix(matrix, compat.form(self._domain.mesh, form))
+        matrix.assemble()
+        rows = matrices.own_rows(matrix)
+        matrix.destroy()
+        return rows
+
+
+def nearest_to_the_middle(numbering: Numbering, points: Floats, comm: parallel.Comm) -> Floats:
+    """In fact to a point a little off it, so that there is no tie."""
+    middle = numbering.lower + (numbering.upper - numbering.lower) * [0.5001, 0.5003, 0.5007]
+    distances = np.linalg.norm(points - middle[:, None], axis=0)
+    (nearest,) = parallel.largest(comm, [-distances.min(initial=np.inf)])
+    own = points[:, distances == -nearest].max(axis=1, initial=-np.inf)
+    return np.array(parallel.largest(comm, own.tolist()))
+
 
 def _order(places: Any, cells_at_node: Integers) -> Integers:
     """Off a grid: along Morton's curve, with nearby nodes of as many cells next to each other.
@@ -137,12 +184,7 @@ def _order(places: Any, cells_at_node: Integers) -> Integers:
     on_one_line = (np.diff(places[order, 1:], axis=0) == 0).all(axis=1)
     if 2 * on_one_line.sum() >= len(on_one_line):
         return order
-    along_the_curve = np.zeros(len(places), dtype=np.uint64)
-    for bit, axis in itertools.product(range(30, 15, -1), range(3)):
-        along_the_curve = along_the_curve << np.uint64(1) | places[:, axis] >> np.uint64(
-            bit
-        ) & np.uint64(1)
-    order = np.argsort(along_the_curve, kind="stable")
+    order = np.argsort(along_a_curve(places), kind="stable")
     return order[
         np.lexsort((cells_at_node[order], np.arange(len(order)) // _NODES_SORTED_TOGETHER))
     ]

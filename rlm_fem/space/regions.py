@@ -15,10 +15,15 @@ class Regions:
     def __init__(self, space: Space) -> None:
         self._space = space
 
-    def entry_of_cells(self, label: str, names: Collection[str]) -> Integers:
-        """For each cell, which of these regions it is in. Of several, the later counts."""
+    def entry_of_cells(
+        self, label: str, names: Collection[str], zones: Integers | None = None
+    ) -> Integers:
+        """For each cell, which of these regions it is in. Of several, the later counts.
+
+        The cells are the space's, unless the `zones` of others are given.
+        """
         domain = self._space.domain
-        regions, zones = domain.traits.known_regions, domain.marks[:, 0]
+        regions, zones = domain.traits.known_regions, domain.marks[:, 0] if zones is None else zones
         entry_of = np.full(1 + max(map(max, regions.values()), default=0), -1)
         for entry, name in enumerate(names):
             entry_of[regions[checks.choice(f"region in {label}:", str(name), regions)]] = entry

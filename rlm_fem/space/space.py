@@ -29,8 +29,10 @@ from rlm_fem.kernels.laplacian import Laplacian
 from rlm_fem.kernels.vectors import Vectors
 from rlm_fem.mesh import reference, symmetry
 from rlm_fem.mesh.domain import Domain
+from rlm_fem.mesh.tree.refined import RefinedDomain
 from rlm_fem.space import matrices
 from rlm_fem.space.assembly import Assembler
+from rlm_fem.space.hanging import HangingNumbering
 from rlm_fem.space.numbering import Numbering
 from rlm_fem.space.quadrature import AtGaussPoints, AtNodes
 
@@ -54,7 +56,9 @@ class Space:
         self.degree, self.lumped = element_choice(domain, degree, mass)
         self.dimension: int = domain.mesh.topology.dim
         self.function_space = compat.function_space(domain.mesh, self.degree)
-        self.numbering = numbering = Numbering(domain, self.function_space, self.degree)
+        kind: Any = HangingNumbering if isinstance(domain, RefinedDomain) else Numbering
+        self.numbering: Numbering = kind(domain, self.function_space, self.degree)
+        numbering = self.numbering
         self.size = numbering.size
         with parallel.failing_together(self.comm):
             self.vectors = Vectors(self.size)
@@ -213,12 +217,14 @@ class Space:
         return min(float(1.03 * largest), self.top_eigenvalue)
 
     def widest_spacing(self) -> float:
-        """The distance between nodes in the coarsest tenth of the domain.
+        """The distance between nodes in the coarsest tenth of the domain, if it were all finest.
 
         A cell's size is its longest edge on tensor cells. On simplices it is the mean edge, scaled
         so that the cells of a grid count about as the grid's spacing.
         """
-        domain = self.domain
+        domain, halvings = self.domain, 0
+        if isinstance(domain, RefinedDomain):
+            halvings, domain = domain.leaves.roots.levels, domain.leaves.roots.domain
         cells = compat.cell_points(domain.mesh)[: domain.cell_count]
         corners = domain.mesh.geometry.x[cells[:: 1 + len(cells) // 20_000]]
         edges = np.array(reference.entities(domain.cell_type)[1])
@@ -227,7 +233,7 @@ class Space:
         sizes = np.sort(lengths.max(axis=1) if tensor else lengths.mean(axis=1) / 1.2)
         volumes = np.cumsum(sizes**self.dimension)
         local = sizes[np.searchsorted(volumes, 0.9 * volumes[-1])] if len(sizes) else 0.0
-        return parallel.largest(self.comm, [local])[0] / self.degree
+        return parallel.largest(self.comm, [local])[0] / (self.degree << halvings)
 
     def _reject_degenerate_cells(self) -> None:
         bad = not np.isfinite(self.stiffness.getDiagonal().array).all()

@@ -26,7 +26,8 @@ class WeightedLaplacian:
     def weighted(self, weights: Floats) -> Callable[[Floats], Floats]:
         """The map from a field to the load of -div(weights grad field). Both are collective."""
         rule = self._rule
-        weights = rule.to_columns(weights) if self._at_nodes else weights
+        # A hanging node's weight is interpolated, and may undershoot.
+        weights = np.maximum(rule.to_columns(weights), 0) if self._at_nodes else weights
         if self._matrix is not None:
             matrix = changed(self._matrix, data=self._to_entries @ weights)
             return lambda field: rule.load_from_columns(matrix @ rule.to_columns(field))

@@ -1,0 +1,147 @@
+"""The unknowns of a refined mesh. All methods are collective.
+
+A node that hangs is no unknown. Its value follows those of the ghost nodes in an array
+`with_ghosts`, and with P for that map, a matrix is P' K P and a load is P' f.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import dolfinx
+import numpy as np
+from petsc4py import PETSc
+
+from rlm_fem.base import Floats, FunctionSpace, Integers, Rows, compat
+from rlm_fem.base.lookup import Route, lookup
+from rlm_fem.mesh import reference
+from rlm_fem.mesh.tree.refined import RefinedDomain
+from rlm_fem.space import matrices
+from rlm_fem.space.numbering import Numbering, nearest_to_the_middle
+
+
+class HangingNumbering(Numbering):
+    is_plain = False
+
+    def __init__(self, domain: RefinedDomain, function_space: FunctionSpace, degree: int) -> None:
+        from scipy.sparse import csr_matrix
+
+        self._domain, self._function_space, comm = domain, function_space, domain.comm
+        self.domain, self.leaves, roots = domain, domain.leaves, domain.leaves.roots
+        nodes = domain.nodes(degree, roots.joined)
+        self.lower, self.upper = roots.bounds
+        (free,), (hanging,) = np.nonzero(~nodes.hangs), np.nonzero(nodes.hangs)
+        rows, masters, weights = nodes.masters()
+        labels = nodes.labels[free]
+        owned = free[lookup(comm, labels, np.full(len(free), comm.rank), labels) == comm.rank]
+        points = nodes.points(owned, np.array(reference.element(domain.cell_type, degree).points))
+        points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+        if roots.shape.degree == 1:
+            points = points.clip(self.lower, self.upper)
+        order = self._sorted(points, np.bincount(nodes.of_leaves.ravel())[owned])
+        self.keys, self.points = nodes.labels[owned[order]], np.ascontiguousarray(points[order].T)
+        ghosts = np.setdiff1d(np.append(labels, masters), self.keys) if comm.size > 1 else free[:0]
+        self._connect(self.keys, ghosts, len(hanging))
+
+        known = np.concatenate([self.keys, ghosts, nodes.labels[hanging]])
+        by_label = np.argsort(known)
+        #: For each leaf, the places of its nodes in an array `with_ghosts`.
+        self.leaf_nodes, columns = (
+            by_label[np.searchsorted(known[by_label], own)] for own in (nodes.labels, masters)
+        )
+        self.leaf_nodes = self.leaf_nodes[nodes.of_leaves].astype(np.int32)
+        self._to_hanging = csr_matrix((weights, (rows, columns)), (len(hanging), self.local_size))
+        self._from_hanging = self._to_hanging.T
+        self._labels = known
+        self._node_of_dof = np.empty(function_space.dofmap.index_map.size_local, dtype=np.int32)
+        self._node_of_dof[self.cell_dofs()] = self.leaf_nodes[domain.leaf_of_cell]
+
+    def number_of_dof(self) -> Integers:
+        """Here it is the label, since hanging nodes have no number."""
+        return self._labels[self._node_of_dof]
+
+    def with_ghosts(self, field: Floats) -> Floats:
+        values = super().with_ghosts(field)
+        values[self.local_size :] = self._to_hanging @ values[: self.local_size]
+        return values
+
+    def gathered(self, add: Callable[[Floats], object]) -> Floats:
+        def with_the_hanging(sums: Floats) -> None:
+            add(sums)
+            sums[: self.local_size] += self._from_hanging @ sums[self.local_size :]
+
+        return super().gathered(with_the_hanging)
+
+    def from_dofs(self, values: Floats) -> Floats:
+        return self.mean_of(self._node_of_dof, values)
+
+    def on_leaves(self, field: Floats) -> Floats:
+        return self.with_ghosts(field)[self.leaf_nodes]
+
+    def sum_from_leaves(self, values: Floats) -> Floats:
+        nodes = self.leaf_nodes.ravel()
+        return self.gathered(lambda y: np.copyto(y, np.bincount(nodes, values.ravel(), len(y))))
+
+    def around_nodes(self, values: Floats) -> Floats:
+        """At each node of each leaf, the mean of the values that all leaves have there."""
+        return self.on_leaves(self.sum_from_leaves(values) / self._leaves_at_nodes)
+
+    @cached_property
+    def _leaves_at_nodes(self) -> Floats:
+        return self.sum_from_leaves(np.ones(self.leaf_nodes.shape))
+
+    def mean_of(self, nodes: Integers, values: Floats) -> Floats:
+        """For each owned node, that of the values given for it. Those of hanging ones are left."""
+        nodes, gather = nodes.ravel(), super().gathered
+        sums, counts = (
+            gather(lambda y, given=given: np.copyto(y, np.bincount(nodes, given, len(y))))  # type: ignore[misc]
+            for given in (values.ravel(), None)
+        )
+        return sums / counts
+
+    def linked_nodes(self) -> Integers:
+        """Each cell's nodes, with a master in place of each that hangs."""
+        matrix = self._to_hanging
+        stand_ins = np.append(np.arange(self.local_size), matrix.indices[matrix.indptr[:-1]])
+        return stand_ins[self.cell_nodes()]
+
+    @cached_property
+    def centre(self) -> Floats:
+        """That of the roots, so that it stays when the mesh changes."""
+        points = np.concatenate(self.leaves.roots.points).T
+        return nearest_to_the_middle(
+            self, np.pad(points, ((0, 3 - len(points)), (0, 0))), self._domain.comm
+        )
+
+    def assembled(self, form: Any, row_length: int | None) -> Rows:
+        from scipy.sparse import csr_matrix, identity, vstack
+
+        size, width = len(self._buffer), self.leaf_nodes.shape[1]
+        lengths = np.bincount(self.leaf_nodes.ravel(), None, size) * (width - 1) + 1
+        lengths = np.minimum(lengths, size).astype(PETSc.IntType)
+        local = PETSc.Mat().createAIJ(size, nnz=lengths if size else 0, comm=PETSc.COMM_SELF)
+        to_nodes = PETSc.LGMap().create(self._node_of_dof.astype(PETSc.IntType), comm=local.comm)
+        local.setLGMap(to_nodes, to_nodes)
+        local.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
+        dolfinx.fem.petsc.assemble_matrix(local, compat.form(self._domain.mesh, form))
+        local.assemble()
+        rows = matrices.without_round_off(matrices.own_rows(local))
+        local.destroy()
+        spread = vstack([identity(self.local_size, format="csr"), self._to_hanging], format="csr")
+        rows, comm = spread.T.tocsr() @ (rows @ spread), self._domain.comm
+        if comm.size == 1:
+            return rows
+        numbers = np.append(self.first + np.arange(self.size), self._ghost_numbers)
+        rows = csr_matrix(
+            (rows.data, numbers[rows.indices], rows.indptr), (self.local_size, self.total)
+        )
+        theirs, firsts = rows[self.size :].tocoo(), comm.allgather(self.first)
+        targets = self._ghost_numbers[theirs.row]
+        send = Route(comm, np.searchsorted(firsts, targets, side="right") - 1).send
+        places = send(targets) - self.first, send(theirs.col.astype(np.int64))
+        return rows[: self.size] + csr_matrix((send(theirs.data), places), (self.size, self.total))
+
+
+def numbering_of(numbering: Numbering) -> HangingNumbering:
+    assert isinstance(numbering, HangingNumbering)
+    return numbering
