@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from rlm_fem.base import Floats
+from rlm_fem.base import Floats, Integers
 from rlm_fem.mesh import reference
-from rlm_fem.output import hdf5, linear_cells, safe_files, xdmf
+from rlm_fem.mesh.tree.refined import RefinedDomain
+from rlm_fem.output import hdf5, linear_cells, safe_files, seamless, xdmf
 from rlm_fem.output.xdmf import Frame
 from rlm_fem.space.space import Space
 
@@ -20,6 +22,7 @@ class Frames:
         self.written = earlier
         #: The space whose mesh the last frame has, if this object wrote it.
         self._space: Space | None = None
+        self._dofs: Integers | slice = slice(0)
         #: Rank 0 has it.
         self.index: xdmf.Index | None = None
 
@@ -41,10 +44,10 @@ class Frames:
             frame = self.written[-1]._replace(time=time, number=number)
         else:
             frame = self._write_mesh(space, time, number)
-        # Degrees of freedom, not nodes, so that a periodic box has both of its faces.
-        owned = space.function_space.dofmap.index_map.size_local
         fields = {name: space.numbering.to_dofs(field) for name, field in on_nodes.items()}
-        arrays = {xdmf.dataset_for(name): v[:owned] for name, v in {**fields, **on_dofs}.items()}
+        arrays = {
+            xdmf.dataset_for(name): v[self._dofs] for name, v in {**fields, **on_dofs}.items()
+        }
         hdf5.write(space.comm, self._folder / frame.file, arrays)
         with safe_files.writing(space.comm, self._folder / "fields.xdmf"):
             if self.index:
@@ -53,20 +56,28 @@ class Frames:
         self._space = space
 
     def _write_mesh(self, space: Space, time: float, number: int) -> Frame:
-        numbering, cell_type = space.numbering, space.domain.cell_type
-        index_map = space.function_space.dofmap.index_map
-        numbers = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
-        points = space.function_space.tabulate_dof_coordinates()
-        parts = reference.linear_parts(cell_type, space.degree)
-        cells = numbering.cell_dofs()[:, parts].reshape(-1, parts.shape[1])
-        if cell_type == "prism":
-            # A wedge that is the right way out in VTK 9.7 is inside out in VTK 9.3.
-            cell_type, cells = "tetrahedron", linear_cells.tetrahedra_of(cells, numbers)
-        linear_cells.turn_right_way_out(cell_type, cells, points, numbering.upper - numbering.lower)
-        arrays = {
-            "cells": numbers.astype(np.int64)[cells[:, xdmf.CELLS[cell_type][1]]],
-            "points": points[: index_map.size_local],
-        }
+        cell_type, self._dofs, arrays = (
+            seamless.mesh_of(space) if isinstance(space.domain, RefinedDomain) else _mesh_of(space)
+        )
+        arrays["cells"] = arrays["cells"][:, xdmf.CELLS[cell_type][1]]
         frame = Frame(time, number, number, cell_type, 0, 0)
         shapes = hdf5.write(space.comm, self._folder / frame.mesh_file, arrays)
         return frame._replace(cell_count=shapes["cells"][0], point_count=shapes["points"][0])
+
+
+def _mesh_of(space: Space) -> tuple[str, Integers | slice, dict[str, Any]]:
+    """The type of the cells, the degrees of freedom that this rank writes, and its arrays.
+
+    They are not the nodes, so that a periodic box has both of its faces.
+    """
+    numbering, cell_type = space.numbering, space.domain.cell_type
+    index_map = space.function_space.dofmap.index_map
+    numbers = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
+    points, owned = space.function_space.tabulate_dof_coordinates(), slice(index_map.size_local)
+    parts = reference.linear_parts(cell_type, space.degree)
+    cells = numbering.cell_dofs()[:, parts].reshape(-1, parts.shape[1])
+    if cell_type == "prism":
+        # A wedge that is the right way out in VTK 9.7 is inside out in VTK 9.3.
+        cell_type, cells = "tetrahedron", linear_cells.tetrahedra_of(cells, numbers)
+    linear_cells.turn_right_way_out(cell_type, cells, points, numbering.upper - numbering.lower)
+    return cell_type, owned, {"cells": numbers.astype(np.int64)[cells], "points": points[owned]}

@@ -15,6 +15,14 @@ _PRISM_FROM = np.array(
 _PRISM_PARTS = np.array(
     [[[0, 1, 2, 4], [0, 4, 2, 5], [0, 4, 5, 3]], [[0, 1, 2, 5], [0, 1, 5, 4], [0, 4, 5, 3]]]
 )
+_OUTWARD_FACES = [
+    [0, 2, 3, 1],
+    [4, 5, 7, 6],
+    [0, 1, 5, 4],
+    [2, 6, 7, 3],
+    [0, 4, 6, 2],
+    [1, 3, 7, 5],
+]
 
 
 def tetrahedra_of(prisms: Integers, numbers: Integers) -> Integers:
@@ -22,6 +30,23 @@ def tetrahedra_of(prisms: Integers, numbers: Integers) -> Integers:
     turned = np.take_along_axis(prisms, _PRISM_FROM[numbers[prisms].argmin(axis=1)], axis=1)
     cut = numbers[turned[:, [2, 1, 4, 5]]].argmin(axis=1) % 2
     return np.take_along_axis(turned, _PRISM_PARTS.reshape(2, 12)[cut], axis=1).reshape(-1, 4)
+
+
+def tetrahedra_of_hexahedra(cells: Integers) -> Integers:
+    """A cone from each cell's least point, with each face cut through its own least point.
+
+    Neighbours agree, also where some of a cell's corners are one point. Cells that are the right
+    way out stay so, and flat cones are left out.
+    """
+    faces = cells[:, _OUTWARD_FACES]
+    turns = (faces.argmin(axis=2)[..., None] + np.arange(4)) % 4
+    triangles = np.take_along_axis(faces, turns, axis=2)[..., [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+    return without_flat_cells(np.column_stack([cells.min(axis=1).repeat(12), triangles]), 3)
+
+
+def without_flat_cells(cells: Integers, dimension: int) -> Integers:
+    """Those that have too few different points."""
+    return cells[np.count_nonzero(np.diff(np.sort(cells, axis=1), axis=1), axis=1) >= dimension]
 
 
 def turn_right_way_out(cell_type: str, cells: Integers, points: Floats, extent: Floats) -> None:

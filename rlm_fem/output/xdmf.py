@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from rlm_fem.output import safe_files
 
-FORMAT = 2
+FORMAT = 3
 _HEAD = f"""<?xml version="1.0"?>
 <!-- rlm-fem fields, format {FORMAT} -->
 <Xdmf Version="3.0">
