@@ -24,6 +24,7 @@ from rlm_fem.physics.initial import droplets, image, noise
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.one_field import AllenCahn, CahnHilliard, ConservedAllenCahn
 from rlm_fem.physics.potentials import DoubleWell, FloryHuggins, LennardJones, Potential
+from rlm_fem.running.adapting.refinement import Refinement
 from rlm_fem.schemes.ieq import IEQ
 from rlm_fem.schemes.lm import LM
 from rlm_fem.schemes.rlm import RLMPC, RLMQ
@@ -59,6 +60,7 @@ __all__ = [
     "NonConserved",
     "PhaseFieldCrystal",
     "Potential",
+    "Refinement",
     "Simulation",
     "StepError",
     "SwiftHohenberg",

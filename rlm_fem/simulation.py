@@ -18,7 +18,8 @@ from rlm_fem.output.checkpoints import Checkpoint
 from rlm_fem.output.history import History
 from rlm_fem.output.xdmf import Frame
 from rlm_fem.physics.model import Model
-from rlm_fem.running import engine, restart, steering, transfer
+from rlm_fem.running import engine, restart, starting, steering, transfer
+from rlm_fem.running.adapting.refinement import Refinement, refinement_of
 from rlm_fem.running.loop import Loop
 from rlm_fem.running.plan import Plan
 from rlm_fem.running.probes import Probes
@@ -53,6 +54,7 @@ class Simulation:
         petsc_options: Mapping[str, Any] | None = None,
         max_dt: float | None = None,
         measure: Mapping[str, str] | None = None,
+        refine: int | Refinement | None = None,
     ) -> None:
         """Sets `model` up on `domain`, which is a Domain or a DOLFINx mesh.
 
@@ -64,17 +66,17 @@ class Simulation:
         - `mass`: "auto", "lumped" or "consistent".
         - `solver`: "auto", "direct", "iterative" or "multigrid", with `petsc_options` for its KSP.
         - `measure`: maps names to expressions, whose integrals the history then holds.
+        - `refine`: how often cells may be halved as the fields need, or a Refinement.
         """
         began = perf_counter()
         if scheme is None:
             # BDF2 would damp the fluctuations of short waves.
             scheme = RLMPC("cn" if getattr(model, "temperature", 0) else "auto")
-        settings = Settings(
-            model, scheme, dt, tolerance, degree, mass, solver, petsc_options, max_dt, measure
-        )
+        options = degree, mass, solver, petsc_options, max_dt, measure, refinement_of(refine)
+        settings = Settings(model, scheme, dt, tolerance, *options)
         domain = as_domain(domain)
         with waits.doing("Setting up the matrices and the initial state"):
-            self._adopt(engine.start(domain, settings, initial), began - domain.seconds_to_build)
+            self._adopt(starting.start(domain, settings, initial), began - domain.seconds_to_build)
 
     @classmethod
     def resume(
@@ -142,13 +144,19 @@ class Simulation:
         An expression may also hold the present fields and t. It may be called in a callback.
         """
         self._views.require_untouched(but=value)
-        steering.set_field(self._engine, field, value)
+        try:
+            (self._engine.mesher or steering).set_field(self._engine, field, value)
+        finally:
+            self._follow_the_mesh()
         self._views.refresh()
 
     def step(self) -> None:
         """Takes one step, and writes nothing."""
         self._views.require_untouched()
-        self._engine.advance()
+        try:
+            self._engine.advance()
+        finally:
+            self._follow_the_mesh()
         self._views.refresh()
 
     def run(
@@ -207,12 +215,12 @@ class Simulation:
                 overwrite, set_up_seconds
             )
         except (InputError, StepError, Interrupted):
-            self._views.refresh()
+            self._refresh()
             raise
         finally:
             if recorder is None or recorder.owns_folder:
                 self._plan, self._recorder = plan, recorder
-        self._views.refresh()
+        self._refresh()
         return self._engine.log.history(outcome)
 
     @waits.doing("Reading the checkpoint and setting up")
@@ -232,7 +240,15 @@ class Simulation:
         """Goes on, also in the middle of a run, on another mesh of the same body."""
         self._views.require_untouched()
         transfer.hand_over(self._engine, domain, between)
-        self._views, self._probes = Views(self._engine), Probes(self._engine)
+        self._follow_the_mesh()
+
+    def _refresh(self) -> None:
+        self._follow_the_mesh()
+        self._views.refresh()
+
+    def _follow_the_mesh(self) -> None:
+        if self._views.space is not self._engine.system.space:
+            self._views, self._probes = Views(self._engine), Probes(self._engine)
 
     def _adopt(self, started: engine.Engine, began: float) -> None:
         self._engine, self._views, self._probes = started, Views(started), Probes(started)
@@ -263,7 +279,7 @@ class Simulation:
         return Recorder(self._engine, path)
 
     def _call_back(self, callback: Callable[["Simulation"], Any]) -> bool:
-        self._views.refresh()
+        self._refresh()
         stop = parallel.any_rank_says(self._comm, lambda: callback(self))
         self._views.require_untouched()
         return stop

@@ -82,7 +82,7 @@ class AdaptiveSteps:
         self.guard.require_progress(stability, self.horizon)
         if self.switched:
             state = state.afresh()
-            controller.limit(self._first_dt(system, state, state.time))
+            controller.limit(self._first_dt(system, state, state.time or controller.dt))
         controller.limit(self._upper_limit(stability, scheme))
         if scheme.method == "auto":
             method = self.orders.for_a_step(scheme, stability, state, controller.dt)
@@ -111,7 +111,7 @@ class AdaptiveSteps:
         target: float,
     ) -> None:
         ideal, order = ideal_dt(step.dt, estimate.error, estimate.order), step.method.order
-        if scheme.method == "auto" and self.controller.wait <= 0:
+        if scheme.method == "auto" and max(self.controller.wait, self.controller.excused) <= 0:
             self.orders.review(self.norm, step, new, self.inertia.rate, ideal)
             order = self.orders.order
         self.inertia.note(stability, step, new)

@@ -11,6 +11,8 @@ AIM = 0.25
 _SWING = {1: 4, 2: 4, 3: 5}
 #: Meanwhile the error must be so many tolerances for the next step to be cut, or this one redone.
 _CUT_IN_A_SWING, _REJECTED_IN_A_SWING = 2.5, 6.0
+#: For so many steps the kinks that another mesh has left fade. They are no error in time.
+_AFTER_A_NEW_MESH = 24
 _FAR_TOO_SMALL = 4
 #: A step may exceed the ideal one by this factor before it is cut, so that it does not dither.
 _DEAD_BAND = 1.25
@@ -30,6 +32,8 @@ class Controller:
     #: So many more steps will show the last change in their estimates.
     wait: int = 0
     rejected: int = 0
+    #: So many more steps are cut only if they fail.
+    excused: int = 0
 
     @property
     def dt(self) -> float:
@@ -37,7 +41,7 @@ class Controller:
 
     @property
     def largest_error(self) -> float:
-        return _REJECTED_IN_A_SWING if self.wait > 0 else 1.0
+        return _REJECTED_IN_A_SWING if max(self.wait, self.excused) > 0 else 1.0
 
     def limit(self, dt: float) -> None:
         if dt < self.dt:
@@ -45,6 +49,9 @@ class Controller:
 
     def move_to(self, dt: float, order: int = 2) -> None:
         self.rung, self.wait = self._rung_below(dt), _SWING[order]
+
+    def note_a_new_mesh(self) -> None:
+        self.excused = _AFTER_A_NEW_MESH
 
     def reject(self, dt: float, ideal: float, order: int) -> None:
         self.rejected += 1
@@ -58,10 +65,11 @@ class Controller:
         may_rush = ideal > _FAR_TOO_SMALL * dt and (order < 3 or self.wait < _SWING[order] - 1)
         if self._rung_below(longer) > self.rung and (self.wait <= 0 or may_rush):
             self.move_to(longer, order)
-        elif shorter < self.dt and (self.wait <= 0 or is_urgent):
+        elif shorter < self.dt and (self.wait <= 0 or is_urgent) and not self.excused:
             self.move_to(shorter, order)
         else:
             self.wait = _SWING[order] if is_new else self.wait - 1
+        self.excused = max(self.excused - 1, 0)
 
     def _rung_below(self, dt: float) -> int:
         return math.floor(_RUNGS_A_DOUBLING * math.log2(dt / self.unit))

@@ -26,9 +26,10 @@ class Data:
         *,
         varies_in_time: bool = False,
         events: Events | None = None,
+        formula: Formula | None = None,
     ) -> None:
         self._name, self._function = name, function
-        self.varies_in_time, self.events = varies_in_time, events
+        self.varies_in_time, self.events, self.formula = varies_in_time, events, formula
 
     def __call__(self, x: Floats, *time: float) -> Floats:
         count = x.shape[1]
@@ -122,6 +123,7 @@ def of_formula(name: str, formula: Formula) -> Data:
         lambda *place: evaluate(formula, at(*place)),
         varies_in_time=timed,
         events=Events(formula) if timed else None,
+        formula=formula,
     )
 
 

@@ -43,6 +43,16 @@ def write(
                 file.unlink()
 
 
+def node_count(output: Path) -> int | None:
+    """That of the newest checkpoint, if it can be read. Not collective."""
+    with (
+        contextlib.suppress(OSError, KeyError, IndexError),
+        hdf5.reading(_all_in(output)[-1]) as file,
+    ):
+        return len(file["node_keys"])
+    return None
+
+
 class Checkpoint:
     """An opened checkpoint. All methods are collective."""
 

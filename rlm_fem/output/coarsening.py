@@ -26,6 +26,7 @@ COLUMNS = (
 )
 #: The volume of the ball of radius 1, by dimension.
 _BALLS = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}
+_COORDINATES = "cartesian", "cylindrical", "spherical"
 
 
 def measure(folder: Path, field: str | None, level: float | None) -> Iterator[str]:
@@ -62,15 +63,17 @@ def _frames_of(stored: Results, members: list[str]) -> Iterator[Floats]:
 def _rows(stored: Results, members: list[str], level: float) -> Iterator[list[float]]:
     settings = results.settings(stored.folder)
     coordinates = settings.get("domain", {}).get("coordinates", "cartesian")
-    topology = stored.frames[0].topology
-    cell_type, order = next((k, v[1]) for k, v in xdmf.CELLS.items() if v[0] == topology)
-    mesh = Simplices(cell_type, stored.cells[:, np.argsort(order)], stored.points, coordinates)
-    images, whole = _images(stored.points, settings), mesh.inside(np.ones(len(stored.points)))
-    volume = whole.sizes.sum()
-    dimension = (
-        mesh.nodes.shape[1] - 1 + ("cartesian", "cylindrical", "spherical").index(coordinates)
-    )
+    cell_type, last = stored.frames[0].cell_type, None
     for time, fields in zip(stored.times, _frames_of(stored, members), strict=True):
+        points, cells = stored.mesh(time)
+        if points is not last:
+            order = np.argsort(xdmf.CELLS[cell_type][1])
+            mesh, last = Simplices(cell_type, cells[:, order], points, coordinates), points
+            images, volume = (
+                _images(points, settings),
+                mesh.inside(np.ones(len(points))).sizes.sum(),
+            )
+        dimension = mesh.nodes.shape[1] - 1 + _COORDINATES.index(coordinates)
         volumes = np.concatenate(
             [particles(MPI.COMM_SELF, mesh, f - level, images).volumes for f in fields]
         )

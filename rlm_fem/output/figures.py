@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from PIL import Image
 
-from rlm_fem.output import rendering, results, subjects
+from rlm_fem.output import outlines, rendering, results, subjects
 from rlm_fem.output.names import among
 from rlm_fem.output.results import StoredFrame
 from rlm_fem.output.subjects import GrainMap, Subject
@@ -39,6 +39,14 @@ def snapshots(folder: Path, path: Path, field: str | None, times: Sequence[float
     figure = _figure(len(frames) + 0.3, 1.1 * len(shown), note)
     _draw_snapshots(figure, frames, shown)
     figure.savefig(path, dpi=100)
+
+
+def cells(folder: Path, path: Path, field: str | None, times: Sequence[float] | None) -> None:
+    frames = _chosen(folder, times)
+    shown, note = _shown(frames, field)
+    figure = _figure(1.6 * len(frames) + 0.3, 1.7 * len(shown), note)
+    _draw_snapshots(figure, frames, shown, with_cells=True)
+    figure.savefig(path, dpi=150)
 
 
 def history(folder: Path, path: Path, field: str | None, times: Sequence[float] | None) -> None:
@@ -106,20 +114,28 @@ def _shown(frames: list[StoredFrame], field: str | None) -> tuple[list[Subject],
     return shown, note if len(names) > _MOST_ROWS else ""
 
 
-def _draw_snapshots(figure: Any, frames: list[StoredFrame], shown: list[Subject]) -> None:
+def _draw_snapshots(
+    figure: Any, frames: list[StoredFrame], shown: list[Subject], with_cells: bool = False
+) -> None:
     rows = figure.subplots(len(shown), len(frames), squeeze=False)
     for panels, subject in zip(rows, shown, strict=True):
-        _draw_row(figure, panels, frames, subject)
+        _draw_row(figure, panels, frames, subject, with_cells)
 
 
-def _draw_row(figure: Any, panels: Any, frames: list[StoredFrame], subject: Subject) -> None:
+def _draw_row(
+    figure: Any, panels: Any, frames: list[StoredFrame], subject: Subject, with_cells: bool = False
+) -> None:
     on_a_line = not np.ptp(frames[0].array("points"), axis=0)[1:].any()
     for axes, frame in zip(panels, frames, strict=True):
         axes.set_title(f"{subject.name} at t = {frame.time:.6g}", fontsize=10)
         if on_a_line:
             _draw_line(axes, frame, subject)
+            if with_cells:
+                ends = frame.array("points")[outlines.segments(frame), 0]
+                axes.vlines(ends, 0, 0.05, "k", lw=0.4, transform=axes.get_xaxis_transform())
         else:
-            axes.imshow(rendering.render(frame, subject))
+            lines = outlines.segments(frame) if with_cells else None
+            axes.imshow(rendering.render(frame, subject, lines))
             axes.set_axis_off()
     place = {"ax": panels, "shrink": 0.8, "pad": 0.02}
     if isinstance(subject, GrainMap):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rlm_fem.base import Floats, InputError
+from rlm_fem.base import Floats, InputError, Integers
 from rlm_fem.output import safe_files
 from rlm_fem.output.names import Columns
 from rlm_fem.schemes.scheme import Report
@@ -28,6 +28,7 @@ class History:
     - `masses`, `mass`: the integral of each field by its name, and that of the first.
     - `energies`: with interactions, each term's part of the energy, such as "elastic".
     - `measures`: the integral of each of the simulation's measures, by its name.
+    - `nodes`: how many nodes the mesh had.
     - `outcome`: why the run ended, which is "until", "steady", "callback" or "wall_time".
     """
 
@@ -41,11 +42,17 @@ class History:
     masses: Mapping[str, Floats] = field(default_factory=dict)
     energies: Mapping[str, Floats] = field(default_factory=dict)
     measures: Mapping[str, Floats] = field(default_factory=dict)
+    nodes: Integers = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
 
 def of_columns(
-    columns: Mapping[str, Floats], fields: Sequence[str], measures: Sequence[str], outcome: str
+    columns: Mapping[str, Floats],
+    fields: Sequence[str],
+    measures: Sequence[str],
+    outcome: str,
+    nodes: int | None,
 ) -> History:
+    """Only a mesh that adapts has a column for its nodes."""
     parts = (name for name in columns if name.startswith("energy_") and name not in measures)
     return History(
         **{name: columns[name] for name in COLUMNS},
@@ -53,6 +60,7 @@ def of_columns(
         masses=Columns({n: columns["mass" if fields == ["phi"] else f"mass_{n}"] for n in fields}),
         energies={name.removeprefix("energy_"): columns[name] for name in parts},
         measures=Columns({name: columns[name] for name in measures}),
+        nodes=np.full(len(columns["time"]), nodes or columns["nodes"]).astype(np.int64),
     )
 
 
@@ -64,11 +72,14 @@ class Log:
         fields: Sequence[str],
         parts: Sequence[str],
         measures: Sequence[str],
+        nodes: int | None,
         table: Floats | None = None,
     ) -> None:
-        self._fields, self._measures = list(fields), measures
+        """`nodes` is None if their number varies."""
+        self._fields, self._measures, self._nodes = list(fields), measures, nodes
         self._named = [] if self._fields == ["phi"] else [f"mass_{name}" for name in fields]
         self.columns = [*COLUMNS, *self._named, *(f"energy_{name}" for name in parts)]
+        self.columns += [] if nodes else ["nodes"]
         if taken := sorted({*measures} & {*self.columns}):
             raise InputError(f"The history has a column {taken[0]!r} already. Rename that measure.")
         self.columns += measures
@@ -77,18 +88,20 @@ class Log:
     def __len__(self) -> int:
         return len(self._values) // len(self.columns)
 
-    def add(self, state: State, dt: float, report: Report, measures: Sequence[float]) -> None:
+    def add(
+        self, state: State, dt: float, report: Report, measures: Sequence[float], nodes: int
+    ) -> None:
         summary = state.summary
         figures = state.time, dt, summary.energy, report.energy, report.q
         self._values.extend((*figures, summary.masses[0], *summary.masses[: len(self._named)]))
-        self._values.extend((*summary.parts, *measures))
+        self._values.extend((*summary.parts, *[nodes] * (not self._nodes), *measures))
 
     def table(self, start: int = 0, stop: int | None = None) -> Floats:
         return np.frombuffer(self._values).reshape(-1, len(self.columns))[start:stop].copy()
 
     def history(self, outcome: str) -> History:
         columns = dict(zip(self.columns, self.table().T, strict=True))
-        return of_columns(columns, self._fields, self._measures, outcome)
+        return of_columns(columns, self._fields, self._measures, outcome, self._nodes)
 
 
 class CsvFile:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rlm_fem.base import Floats, InputError, Integers, checks
-from rlm_fem.output import history, results
+from rlm_fem.base import Floats, InputError, Integers, LastFew, checks
+from rlm_fem.output import checkpoints, history, resampling, results
 from rlm_fem.output.results import StoredFrame
 
 
@@ -26,33 +26,42 @@ class Results:
         #: The members of each entry of the model's fields.
         self.members = results.fields(folder)
         self._orders: dict[str, Integers] = {}
+        self._levels, self._meshes = results.levels(folder), LastFew[tuple[Floats, Integers]](2)
 
-    @cached_property
+    @property
     def points(self) -> Floats:
-        """The mesh's points, with three columns."""
-        return self.frames[0].array("points")
+        """The mesh's points, with three columns. If it adapts, they are the last frame's."""
+        return self.mesh()[0]
 
-    @cached_property
+    @property
     def cells(self) -> Integers:
         """For each linear cell its points, in VTK's order."""
-        return self.frames[0].array("cells")
+        return self.mesh()[1]
+
+    def mesh(self, time: float | None = None) -> tuple[Floats, Integers]:
+        """The `points` and the `cells` of one frame."""
+        frame = self._with_the_mesh_of(self._frame_at(time))
+        return self._meshes.get(
+            frame.mesh_file, lambda: (frame.array("points"), frame.array("cells"))
+        )
 
     @cached_property
     def history(self) -> history.History:
         measures = results.settings(self.folder).get("measure") or {}
         fields = [member for members in self.members.values() for member in members]
-        return history.of_columns(results.history(self.folder), fields, list(measures), "")
+        nodes = None if self._levels else self._node_count()
+        return history.of_columns(results.history(self.folder), fields, list(measures), "", nodes)
 
     def field(self, name: str | None = None, time: float | None = None) -> Floats:
-        """A field's values at `points`."""
+        """A field's values at the points of that frame's mesh."""
         frame = self._frame_at(time)
         stored = results.array_for("phi" if name is None else name, self.members, frame)
-        return frame.values(stored)[self._order_of(frame)]
+        return frame.values(stored)[slice(None) if self._levels else self._order_of(frame)]
 
     def grid(self, time: float | None = None) -> Any:
         """A PyVista grid with all arrays."""
         try:
-            grid = self.frames[0].pyvista_grid(self.points)
+            grid = self._with_the_mesh_of(self._frame_at(time)).pyvista_grid(self.mesh(time)[0])
         except ImportError:
             raise InputError("grid needs PyVista. Install it with: pip install pyvista") from None
         for name in self._frame_at(time).names:
@@ -60,22 +69,27 @@ class Results:
         return grid
 
     def array(self, name: str | None = None, time: float | None = None) -> Floats:
-        """On a box: indexed by x, y and z, with no entry for the far end of a periodic axis."""
+        """On a box: indexed by x, y and z, with no entry for the far end of a periodic axis.
+
+        A mesh that adapts gives its finest spacing.
+        """
         settings = results.settings(self.folder)
         if "size" not in (box := settings.get("domain", {})):
             raise InputError(f"The run in {self.folder} is not on a box. Use field and points.")
         values, degree = self.field(name, time), settings["degree"]
-        cells = np.array(box["cells"])
-        fractions = self.points[:, : len(box["size"])] - box["origin"]
-        places = np.rint(fractions / box["size"] * cells * degree).astype(int)
-        grid = np.empty((*(cells * degree + 1), *values.shape[1:]))
-        grid[tuple(places.T)] = values
-        for axis, count in enumerate(cells):
-            if degree > 2:
-                grid = _evenly_spaced(grid, axis, count, fractions[:, axis], places[:, axis])
-            if "xyz"[axis] in box["periodic"].lower():
-                grid = np.delete(grid, -1, axis)
-        return grid
+        if self._levels:
+            grid = resampling.of_leaves(self._frame_at(time), values, box, degree, self._levels)
+        else:
+            grid = resampling.of_nodes(self.points, values, box, degree)
+        ends = ["xyz"[axis] in box["periodic"].lower() for axis in range(len(box["size"]))]
+        return grid[tuple(slice(-1 if is_periodic else None) for is_periodic in ends)].copy()
+
+    def _with_the_mesh_of(self, frame: StoredFrame) -> StoredFrame:
+        return frame if self._levels else self.frames[0]
+
+    def _node_count(self) -> int:
+        """Frames have the images of periodic nodes too, so a checkpoint knows better."""
+        return checkpoints.node_count(self.folder) or len(self.points)
 
     def _frame_at(self, time: float | None) -> StoredFrame:
         if time is None:
@@ -111,17 +125,3 @@ def _told_apart(points: Floats, cells: Integers) -> Floats:
     nodes, centres = cells.ravel(), np.repeat(points[cells].mean(axis=1), cells.shape[1], axis=0)
     sums = np.column_stack([np.bincount(nodes, axis, len(points)) for axis in centres.T])
     return points + 1e-3 * (sums / np.bincount(nodes, None, len(points))[:, None] - points)
-
-
-def _evenly_spaced(grid: Floats, axis: int, cells: int, x: Floats, places: Integers) -> Floats:
-    """Above degree 2 the nodes crowd towards the ends of each cell."""
-    from scipy.interpolate import BarycentricInterpolator
-
-    degree = (grid.shape[axis] - 1) // cells
-    nodes = np.array([x[places == place][0] for place in range(degree + 1)])
-    weights = BarycentricInterpolator(nodes / nodes[-1], np.eye(degree + 1))
-    rows = np.moveaxis(grid, axis, 0).copy()
-    in_cells = rows[degree * np.arange(cells)[:, None] + np.arange(degree + 1)]
-    even = np.einsum("ij,cj...->ci...", weights(np.arange(degree) / degree), in_cells)
-    rows[:-1] = even.reshape(rows[:-1].shape)
-    return np.moveaxis(rows, 0, axis)

@@ -13,6 +13,7 @@ KINDS = {
     "snapshots": "snapshots.png",
     "history": "history.png",
     "animation": "animation.gif",
+    "cells": "cells.png",
 }
 
 
@@ -27,7 +28,8 @@ def plot(
 ) -> Path:
     """Draws a picture of the results in the folder `output`, and returns its path.
 
-    - `kind`: "snapshots", "history" (energy, q, masses and dt), "summary" (both) or "animation".
+    - `kind`: "snapshots", "history" (energy, q, masses and dt), "summary" (both), "animation", or
+      "cells", which are snapshots with the outlines of the cells.
     - `field`: a field, a potential such as "mu_c", a family as a map of grains, or a measure over
       time. Without it, each entry of the model's fields gets a row.
     - `times`: the snapshots show the frames nearest these.
@@ -50,7 +52,7 @@ def plot(
                 "Install them with: pip install matplotlib pyvista"
             ) from None
         try:
-            if (column := figures.column_for(folder, field)) and kind != "animation":
+            if (column := figures.column_for(folder, field)) and kind not in ("animation", "cells"):
                 figures.curve(folder, target, column)
             else:
                 getattr(figures, kind)(folder, target, field, times)

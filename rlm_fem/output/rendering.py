@@ -9,7 +9,7 @@ import matplotlib as mpl
 import numpy as np
 import pyvista
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from vtkmodules.vtkCommonCore import vtkLogger
 from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
@@ -31,25 +31,36 @@ def _grid_of(frame: StoredFrame, field: str) -> Any:
     return grid
 
 
-def render(frame: StoredFrame, subject: Subject) -> Any:
-    """Colours on a plane or a surface. In a volume, grains or the upper phase."""
+def render(frame: StoredFrame, subject: Subject, lines: Any = None) -> Any:
+    """Colours on a plane or a surface. In a volume, grains or the upper phase.
+
+    `lines` are pairs of points to join. In a volume, those on the far walls are.
+    """
     grid = _grid_of(frame, subject.name)
     flat, solid = np.ptp(grid.points[:, 2]) == 0, frame.topology in _SOLIDS
     if isinstance(subject, GrainMap):
         shape = _grains(grid, subject, solid)
     else:
         shape = _phase_before_the_walls(grid, subject.limits) if solid else grid
+    if lines is not None and solid:
+        lines = _on_the_far_walls(grid, lines)
     if not _has_opengl():
-        return _paint(shape, grid, flat, subject)
+        return _paint(shape, grid, flat, subject, lines)
     # VTK warns of the missing screen before it goes on without one.
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_ERROR)
-    plotter = pyvista.Plotter(off_screen=True, window_size=[_PIXELS, _PIXELS])
+    plotter = pyvista.Plotter(
+        off_screen=True, window_size=[_PIXELS * (1 + (lines is not None))] * 2
+    )
     plotter.set_background("white")
     if solid:
         edges = grid.extract_feature_edges(non_manifold_edges=False, manifold_edges=False)
         plotter.add_mesh(edges if edges.n_points else grid.outline(), color="grey")
     if shape.n_points:
         plotter.add_mesh(shape, **_style(subject, flat))
+    if lines is not None and len(lines):
+        nearer = grid.points + 1e-3 * (np.array([0, 0, 1]) if flat else _TOWARDS_THE_EYE)
+        wires = pyvista.PolyData(nearer, lines=np.insert(lines, 0, 2, axis=1).ravel())
+        plotter.add_mesh(wires, color="darkgrey", line_width=1, lighting=False)
     plotter.enable_parallel_projection()
     if flat:
         plotter.view_xy()
@@ -72,15 +83,26 @@ def _grains(grid: Any, subject: GrainMap, solid: bool) -> Any:
 
 def _phase_before_the_walls(grid: Any, limits: tuple[float, float]) -> Any:
     """The far walls in the field's colours, and as a solid where it is in its upper half."""
-    walls, middle = _surface(grid).triangulate(), sum(limits) / 2
-    corners = walls.points[walls.faces.reshape(-1, 4)[:, 1:]]
-    outwards = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    shape = _surface(walls.extract_cells(np.flatnonzero(outwards @ _TOWARDS_THE_EYE < 0)))
+    shape, middle = _far_walls(grid), sum(limits) / 2
     if grid["values"].max() > middle:
         phase = _surface(grid.clip_scalar(scalars="values", invert=False, value=middle))
         phase["values"] = np.full(phase.n_points, np.interp(0.8, (0, 1), limits))
         shape = shape.append_polydata(phase)
     return shape
+
+
+def _far_walls(grid: Any) -> Any:
+    walls = _surface(grid).triangulate()
+    corners = walls.points[walls.faces.reshape(-1, 4)[:, 1:]]
+    outwards = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    return _surface(walls.extract_cells(np.flatnonzero(outwards @ _TOWARDS_THE_EYE < 0)))
+
+
+def _on_the_far_walls(grid: Any, lines: Any) -> Any:
+    ends, walls = grid.points[lines], _far_walls(grid)
+    middles = pyvista.PolyData(ends.mean(axis=1)).compute_implicit_distance(walls)
+    lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+    return lines[np.abs(middles["implicit_distance"]) < lengths / 10]
 
 
 def _surface(grid: Any) -> Any:
@@ -108,7 +130,7 @@ def _has_opengl() -> bool:
     return subprocess.run([sys.executable, "-c", trial], capture_output=True).returncode == 0
 
 
-def _paint(shape: Any, grid: Any, flat: bool, subject: Subject) -> Any:
+def _paint(shape: Any, grid: Any, flat: bool, subject: Subject, lines: Any) -> Any:
     """A picture without OpenGL: PyVista's triangles, painted by Matplotlib from back to front."""
     eye = _TOWARDS_THE_EYE / np.linalg.norm(_TOWARDS_THE_EYE)
     right = np.cross([0, 0, 1], eye) / np.hypot(*eye[:2])
@@ -135,6 +157,8 @@ def _paint(shape: Any, grid: Any, flat: bool, subject: Subject) -> Any:
         style = {"color": colours[order], "lw": width, "antialiased": False}
         axes.add_collection(PolyCollection(corners[order, :, :2], **style))
     seen = grid.points @ view[:2].T
+    if lines is not None:
+        axes.add_collection(LineCollection(seen[lines], colors="darkgrey", linewidths=0.08))
     middle, half = (seen.min(axis=0) + seen.max(axis=0)) / 2, 0.51 * np.ptp(seen, axis=0).max()
     axes.set(xlim=(middle[0] - half, middle[0] + half), ylim=(middle[1] - half, middle[1] + half))
     canvas = FigureCanvasAgg(figure)

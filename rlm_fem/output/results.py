@@ -34,6 +34,10 @@ class StoredFrame(NamedTuple):
         return pyvista.UnstructuredGrid({kind: self.array("cells")}, points)
 
     @property
+    def cell_type(self) -> str:
+        return next(name for name, (topology, _) in xdmf.CELLS.items() if topology == self.topology)
+
+    @property
     def mesh_file(self) -> str:
         return self.grid.find("Geometry/DataItem").text
 
@@ -45,6 +49,11 @@ class StoredFrame(NamedTuple):
     def array(self, name: str) -> Any:
         """The mesh's cells or points, or else the values of that name."""
         return self._read(name, "*/DataItem")
+
+    def leaves(self) -> tuple[str, Any]:
+        """The true cells of a mesh that adapts: their type, and their nodes in DOLFINx's order."""
+        file = self.folder / self.mesh_file.partition(":/")[0]
+        return settings(self.folder)["domain"]["cell_type"], self._from(file, "leaves")
 
     def values(self, name: str) -> Any:
         """Never the mesh's, since a field may be called cells."""
@@ -62,6 +71,10 @@ class StoredFrame(NamedTuple):
         path = next((self.folder / file for file, _, dataset in places if dataset == name), None)
         if path is None:
             raise InputError(f"The frames in {self.folder} lack {name!r}. Copy the whole folder.")
+        return self._from(path, name)
+
+    @staticmethod
+    def _from(path: Path, name: str) -> Any:
         try:
             with hdf5.reading(path) as file:
                 return file[name][...]
@@ -90,6 +103,11 @@ def settings(folder: Path) -> dict[str, Any]:
 def fields(folder: Path) -> dict[str, list[str]]:
     """The members of each entry of the model's fields. Format 1 had phi alone, and names none."""
     return settings(folder).get("fields", {"phi": ["phi"]})
+
+
+def levels(folder: Path) -> int:
+    """How often cells may be halved."""
+    return (settings(folder).get("refine") or {}).get("levels", 0)
 
 
 def array_for(field: Any, fields: dict[str, list[str]], frame: StoredFrame) -> str:

@@ -11,6 +11,7 @@ from rlm_fem.energy.stiffness import Hessian
 from rlm_fem.formulas.derivatives import gradient
 from rlm_fem.formulas.graph import evaluate, evaluate_all
 from rlm_fem.formulas.logarithms import entropies_in
+from rlm_fem.mesh.tree.refined import RefinedDomain
 from rlm_fem.physics.one_field import OneField
 from rlm_fem.physics.potentials import FloryHuggins
 from rlm_fem.space.discretisation import Fields
@@ -151,7 +152,7 @@ def _coarse_mesh(system: System, state: State) -> str | None:
     return (
         f"The mesh is too coarse for the interface{whose}: its nodes are {spacing:.3g} apart, and "
         f"the interface length is {length:.3g}. Interfaces may stick to the mesh. "
-        f"Use a cell size of {length * space.degree:.3g} or less."
+        + _finer_than(system, length)
     )
 
 
@@ -163,8 +164,16 @@ def _coarse_lattice(system: System, state: State) -> str | None:
     return (
         f"The mesh is too coarse for the crystal: its nodes are {spacing:.3g} apart, and the "
         "lattice has the wavelength 6.28. The lattice may line up with the mesh, and its spacing "
-        f"be off by more than 5%. Use a cell size of {0.6 * allowed * space.degree:.2g} or less."
+        f"be off by more than 5%. {_finer_than(system, 0.6 * allowed, 2)}"
     )
+
+
+def _finer_than(system: System, spacing: float, digits: int = 3) -> str:
+    space = system.space
+    if not isinstance(space.domain, RefinedDomain):
+        return f"Use a cell size of {spacing * space.degree:.{digits}g} or less."
+    lacking = math.ceil(math.log2(space.widest_spacing() / spacing) - 1e-3)
+    return f"Use refine={space.domain.leaves.roots.levels + lacking}."
 
 
 def _unstable_uniform_state(system: System, state: State) -> str | None:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rlm_fem.base import Floats, InputError, NonFiniteError, parallel, threads
 from rlm_fem.control.adaptive import AdaptiveSteps
@@ -13,7 +13,7 @@ from rlm_fem.mesh.domain import Domain
 from rlm_fem.output.history import Log
 from rlm_fem.physics.problem import Origin
 from rlm_fem.running import advice
-from rlm_fem.running.initial_fields import initial_fields
+from rlm_fem.running.initial_fields import Sites, initial_fields
 from rlm_fem.running.settings import Settings
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.space.discretisation import Fields
@@ -25,6 +25,9 @@ from rlm_fem.stepping.stability import Stability
 from rlm_fem.stepping.state import Record, State
 from rlm_fem.system import System
 
+if TYPE_CHECKING:
+    from rlm_fem.running.adapting.mesher import Mesher
+
 
 @dataclass
 class Engine:
@@ -34,6 +37,7 @@ class Engine:
     monitor: Monitor
     state: State
     log: Log
+    mesher: "Mesher | None" = None
 
     def __post_init__(self) -> None:
         self._formulas = [
@@ -56,21 +60,40 @@ class Engine:
         self.system, self.state = system, state
 
     def advance(self, target: float = math.inf) -> None:
-        """One step. Collective. If it fails, the state stays as it was."""
+        """One step. Collective. If it fails, the fields stay as they were."""
+        if self.mesher:
+            self.mesher.advance(self, target)
+        else:
+            self.accept(self.stepped(target))
+
+    def stepped(self, target: float) -> State:
         system, scheme, state = self.system, self.settings.scheme, self.state
         with threads.one_meanwhile(system.space.size):
             system.discrete.functions.read(just_after(state.time))
             if system.moving and any(c.jumps_at(state.time, state.dt) for c in system.moving):
                 state = scheme.settled(Stability(system, scheme.stencils, state))
-            self.state = self.control.advance(system, scheme, self.monitor, state, target)
+            return self.control.advance(system, scheme, self.monitor, state, target)
+
+    def accept(self, new: State) -> None:
         # A fixed step may be made of several.
-        gap = self.state.time - state.time
-        self._log_the_state(gap if gap > 1.9 * self.state.dt else self.state.dt)
+        gap, self.state = new.time - self.state.time, new
+        self._log_the_state(gap if gap > 1.9 * new.dt else new.dt)
+
+    @property
+    def given_domain(self) -> Domain:
+        """The one that the user gave."""
+        return self.mesher.roots.domain if self.mesher else self.system.space.domain
 
     def _log_the_state(self, dt: float = 0.0) -> None:
         state = self.state
         measures = self._measures(state.phi, state.time) if self._measures else ()
-        self.log.add(state, dt, self.settings.scheme.report(state), measures)
+        self.log.add(
+            state,
+            dt,
+            self.settings.scheme.report(state),
+            measures,
+            self.system.space.numbering.total,
+        )
 
     def fields(self) -> dict[str, Floats]:
         """Each field's values, by name. Not collective."""
@@ -111,23 +134,23 @@ def state_of(system: System, scheme: Scheme, record: Record) -> State:
     return scheme.begun(system, state)
 
 
-def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
+def started(
+    domain: Domain, settings: Settings, initial: Any, mesher: "Mesher | None" = None
+) -> Engine:
     """Collective."""
     model, fields = settings.model, list[Floats]()
 
     def origin_of(space: Space, functions: Functions) -> Origin:
-        fields.append(initial_fields(space, model, initial, functions))
+        fields.append(initial_fields(Sites(space, functions), model, initial))
         bases = parallel.on_first_rank(space.comm, lambda: [f.basis() for f in model.families])
         return Origin(parallel.ranges(space.comm, fields[0]), bases, functions.ranges())
 
     system = settings.system_on(domain, origin_of)
-    advice.tell_doubts(system, model.doubts)
     phi = system.held(system.problem.state_of(fields.pop()), 0.0)
     state = state_of(system, settings.scheme, Record(phi))
-    advice.check(Stability(system, settings.scheme.stencils, state), settings.dt)
     control: FixedSteps | AdaptiveSteps = FixedSteps(settings.dt or 0.0)
     if settings.tolerance is not None:
         norm = ErrorNorm(settings.tolerance, state.summary.low, state.summary.high)
         control = AdaptiveSteps(norm, settings.max_dt)
     log = settings.log_for(system)
-    return Engine(settings, system, control, Monitor(state.summary.energy), state, log)
+    return Engine(settings, system, control, Monitor(state.summary.energy), state, log, mesher)

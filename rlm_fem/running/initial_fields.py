@@ -9,6 +9,7 @@ import dolfinx
 import numpy as np
 
 from rlm_fem.base import Floats, InputError, checks, parallel
+from rlm_fem.formulas.graph import Formula
 from rlm_fem.formulas.symbols import GivenFunction
 from rlm_fem.formulas.text import plain
 from rlm_fem.mesh.lattice import generators
@@ -22,11 +23,35 @@ from rlm_fem.space.functions import Functions, at_nodes
 from rlm_fem.space.space import Space
 
 
-def initial_fields(
-    space: Space, model: Model, initial: Any, functions: Functions, kept: Floats | None = None
-) -> Floats:
+class Sites:
+    """The points that are to be filled: here, a space's nodes."""
+
+    #: Other points are only a look ahead, and give no advice.
+    are_nodes = True
+
+    def __init__(self, space: Space, functions: Functions) -> None:
+        self.space, self.functions = space, functions
+        self.points, self.regional = space.numbering.points, functions.on_nodes
+
+    def parts(self, label: str, state: Mapping[str, Any]) -> Iterator[tuple[Any, Any, Any]]:
+        """Each region's state, its points, and its fraction in those."""
+        entries = self.functions.regions.entry_of_cells(label, state)
+        for entry, part in enumerate(state.values()):
+            fractions = self.functions.regions.at_nodes(1.0 * (entries == entry))
+            yield part, fractions != 0, fractions[fractions != 0]
+
+    def of_function(self, given: GivenFunction) -> Floats:
+        return at_nodes(self.space, given)
+
+    def given(self, time: float) -> dict[Formula, Floats]:
+        """The user's Functions, and the numbers by region."""
+        return dict(self.functions.at(time).values)
+
+
+def initial_fields(sites: Sites, model: Model, initial: Any, kept: Floats | None = None) -> Floats:
     """With `kept`, fields that are not named keep those rows."""
-    numbering, domain, ranges = space.numbering, space.domain, functions.ranges()
+    space, ranges = sites.space, sites.functions.ranges()
+    numbering, domain = space.numbering, space.domain
     given = _by_name(model, initial, tuple(domain.traits.known_regions) if kept is None else ())
     rows = list[Floats]()
     box = numbering.lower, numbering.upper, domain.mesh.geometry.dim, domain.periodic_axes
@@ -44,38 +69,33 @@ def initial_fields(
             state, is_shared = (
                 (given[name], False) if is_named else _state_of(family, member, given)
             )
-            rows.append(np.zeros(space.size))
-            for part, nodes, fraction in _parts(state, label, functions):
+            rows.append(np.zeros(sites.points.shape[1]))
+            whole = [(state, slice(None), 1.0)]
+            for part, nodes, fraction in (
+                sites.parts(label, state) if isinstance(state, Mapping) else whole
+            ):
                 own = surroundings
                 if is_shared:
                     part, own = _for_a_member(part, family, member, surroundings)
-                rows[-1][nodes] += fraction * _values(space, model, functions, part, own, nodes)
-            if is_shared and member == 1 and not _is_a_stack(state, surroundings):
+                rows[-1][nodes] += fraction * _values(sites, model, part, own, nodes)
+            if (
+                is_shared
+                and member == 1
+                and sites.are_nodes
+                and not _is_a_stack(state, surroundings)
+            ):
                 grain_numbers.require_none(space.comm, family, state, rows[-1])
     return np.array(rows)
 
 
-def _parts(state: Any, label: str, functions: Functions) -> Iterator[tuple[Any, Any, Any]]:
-    """Each region's state, its nodes, and its fraction in those."""
-    if not isinstance(state, Mapping):
-        yield state, slice(None), 1.0
-        return
-    entries = functions.regions.entry_of_cells(label, state)
-    for entry, part in enumerate(state.values()):
-        fractions = functions.regions.at_nodes(1.0 * (entries == entry))
-        yield part, fractions > 0, fractions[fractions > 0]
-
-
-def _values(
-    space: Space, model: Model, functions: Functions, state: Any, around: Surroundings, nodes: Any
-) -> Floats:
+def _values(sites: Sites, model: Model, state: Any, around: Surroundings, nodes: Any) -> Floats:
     if isinstance(state, dolfinx.fem.Function):
-        return at_nodes(space, GivenFunction(around.label, state))[nodes]
-    around = replace(around, regional={s: v[nodes] for s, v in functions.on_nodes.items()})
-    with parallel.failing_together(space.comm):
-        for doubt in state.doubts if isinstance(state, InitialState) else ():
-            parallel.warn(space.comm, doubt)
-        return values_at(state, space.numbering.points[:, nodes], around, model.names)
+        return sites.of_function(GivenFunction(around.label, state))[nodes]
+    around = replace(around, regional={s: v[nodes] for s, v in sites.regional.items()})
+    with parallel.failing_together(sites.space.comm):
+        for doubt in state.doubts if isinstance(state, InitialState) and sites.are_nodes else ():
+            parallel.warn(sites.space.comm, doubt)
+        return values_at(state, sites.points[:, nodes], around, model.names)
 
 
 def place_of(space: Space) -> Place:

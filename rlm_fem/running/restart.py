@@ -13,14 +13,20 @@ from rlm_fem.control.monitor import Monitor
 from rlm_fem.mesh.box import box
 from rlm_fem.mesh.domain import Domain, MeshArrays, as_arrays
 from rlm_fem.mesh.traits import Traits
+from rlm_fem.mesh.tree import forest
+from rlm_fem.mesh.tree.cells import Cells
+from rlm_fem.mesh.tree.refined import RefinedDomain
 from rlm_fem.output.checkpoints import Checkpoint
 from rlm_fem.physics import described
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.problem import Origin
 from rlm_fem.running import migrations
+from rlm_fem.running.adapting.mesher import Mesher, Pace
+from rlm_fem.running.adapting.rooting import roots_of
 from rlm_fem.running.engine import Engine, state_of
 from rlm_fem.running.settings import Settings
 from rlm_fem.schemes.scheme import Scheme
+from rlm_fem.space.hanging import numbering_of
 from rlm_fem.space.stored import Distributed, Memory
 from rlm_fem.stepping.state import Record
 from rlm_fem.system import System
@@ -30,7 +36,7 @@ _NUMBERS = ("time", "steps", "energy_time", "stabilization")
 
 def describe(engine: Engine) -> dict[str, Any]:
     """The settings as plain data."""
-    domain = engine.system.space.domain
+    domain = engine.given_domain
     return {
         "domain": domain.box_arguments
         or {"cell_type": domain.cell_type, "coordinates": domain.coordinates},
@@ -70,8 +76,11 @@ def pack(engine: Engine) -> tuple[dict[str, Any], dict[str, Any]]:
         "control": asdict(engine.control),
         "monitor": asdict(engine.monitor),
     }
-    if space.domain.box_arguments is None:
-        mesh = as_arrays(space.domain)
+    if engine.mesher:
+        header["mesher"] = asdict(engine.mesher.pace)
+        arrays["leaves"] = numbering_of(space.numbering).leaves.names
+    if engine.given_domain.box_arguments is None:
+        mesh = as_arrays(engine.given_domain)
         header["mesh"] = [mesh.cell_type, mesh.degree, mesh.variant, list(mesh.facet_bits)]
         header["mesh_traits"] = asdict(mesh.traits)
         arrays |= {
@@ -93,11 +102,16 @@ def unpack(comm: parallel.Comm, checkpoint: Checkpoint, objects: dict[str, Any])
     stored["scheme"] = settings.build(Scheme, stored["scheme"], "scheme")
     chosen = Settings(**stored)
     origin = Origin(**header["origin"])
-    system = chosen.system_on(_domain(comm, checkpoint), lambda *_: origin)
+    domain, mesher = _domain(comm, checkpoint), None
+    if chosen.refine:
+        mesher = Mesher(roots_of(domain, chosen), chosen, Pace(**header["mesher"]))
+        leaves = Cells.named(mesher.roots, checkpoint.own_rows("leaves"))
+        domain = RefinedDomain(forest.shared_out(leaves))
+    system = chosen.system_on(domain, lambda *_: origin)
     control = (AdaptiveSteps.stored if chosen.dt is None else FixedSteps)(**header["control"])
     state = state_of(system, chosen.scheme, _record(system, checkpoint))
     log = chosen.log_for(system, checkpoint.whole("history"))
-    return Engine(chosen, system, control, Monitor(**header["monitor"]), state, log)
+    return Engine(chosen, system, control, Monitor(**header["monitor"]), state, log, mesher)
 
 
 def _model(stored: dict[str, Any], objects: dict[str, Any]) -> Model:

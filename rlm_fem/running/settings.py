@@ -11,6 +11,7 @@ from rlm_fem.output.history import Log
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.problem import Origin, Problem
 from rlm_fem.running import footprint, turned_seams
+from rlm_fem.running.adapting.refinement import Refinement, refinement_of
 from rlm_fem.running.initial_fields import place_of
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.solvers.choice import KINDS, Preferences
@@ -36,6 +37,7 @@ class Settings:
     petsc_options: Mapping[str, Any] | None
     max_dt: float | None = None
     measure: Mapping[str, str] | None = None
+    refine: Refinement | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
@@ -53,6 +55,7 @@ class Settings:
             self.max_dt = checks.positive("max_dt", self.max_dt)
             if self.dt is not None:
                 raise InputError("max_dt limits adaptive steps, and dt fixes the step. Keep one.")
+        self.refine = refinement_of(self.refine)
         self.solver = checks.choice("solver", self.solver, KINDS)
         if not isinstance(measure := self.measure or {}, Mapping):
             raise InputError(
@@ -63,7 +66,10 @@ class Settings:
             require_name(name, "A measure")
 
     def log_for(self, system: System, table: Floats | None = None) -> Log:
-        return Log(self.model.members, system.energy.part_names, list(self.measure or {}), table)
+        nodes = None if self.refine else system.space.numbering.total
+        return Log(
+            self.model.members, system.energy.part_names, list(self.measure or {}), nodes, table
+        )
 
     def system_on(self, domain: Domain, origin_of: Callable[[Space, Functions], Origin]) -> System:
         """The start, a restart and a change of mesh all build it here. Collective."""

@@ -12,40 +12,48 @@ from rlm_fem.solvers.projection import Projection
 from rlm_fem.space.space import Space
 from rlm_fem.space.stored import Distributed
 from rlm_fem.stepping.state import Record
+from rlm_fem.system import System
 
-#: A linear map from states on one space to states on another.
-Transfer = Callable[[Floats], Floats]
+#: A linear map from states on one space to states on another. It may be given the new values of
+#: the nodes that boundaries hold.
+Transfer = Callable[[Floats, Floats | None], Floats]
 
 
-def hand_over(engine: Engine, domain: Domain, between: Callable[[Space, Space], Transfer]) -> None:
+def hand_over(
+    engine: Engine, domain: Domain, between: Callable[[System, System], Transfer]
+) -> None:
     """The steps keep their size and their order. If it fails, the run stays where it was."""
     old, record = engine.system, engine.state.record()
     system = engine.settings.system_on(domain, lambda *_: old.problem.origin)
-    moved = _moved(record, between(old.space, system.space), old.space, system.space)
     system.time_in_solves = old.time_in_solves
-    engine.adopt(system, moved._replace(phi=system.held(moved.phi, record.time)))
+    engine.adopt(system, _moved(record, between(old, system), old.space, system))
 
 
-def _moved(record: Record, transfer: Transfer, old: Space, new: Space) -> Record:
+def _moved(record: Record, transfer: Transfer, old: Space, new: System) -> Record:
     """What the energy's terms have solved for holds on the old mesh alone, so they solve again."""
+    times = record.time - np.cumsum([0.0, *(dt for dt, _ in record.history)])
+    held = [new.held(np.zeros((len(record.phi), new.space.size)), time) for time in times.tolist()]
     field_of = Projection(old)
 
     def carried(value: Any) -> Any:
         if not isinstance(value, Distributed):
             return value
         if value.place == "field":
-            return value._replace(values=transfer(value.values))
+            return value._replace(values=transfer(value.values, None))
         if value.place != "load":
             raise InputError(
                 "The scheme keeps values at quadrature points, which cannot follow a change of "
                 "the mesh. Use RLMPC, RLMQ, LM or one of the SAV schemes."
             )
         fields = np.array([field_of(load, None, 1e-14) for load in value.values])
-        return value._replace(values=new.load_of(transfer(fields)))
+        return value._replace(values=new.space.load_of(transfer(fields, None)))
 
     return record._replace(
-        phi=transfer(record.phi),
-        history=[(dt, transfer(change)) for dt, change in record.history],
+        phi=transfer(record.phi, held[0]),
+        history=[
+            (dt, transfer(change, held[k] - held[k + 1]))
+            for k, (dt, change) in enumerate(record.history)
+        ],
         memory={name: carried(value) for name, value in record.memory.items()},
         terms=(),
     )

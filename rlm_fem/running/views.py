@@ -18,11 +18,11 @@ class Views:
     """
 
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._space, self._model = engine, engine.system.space, engine.system.model
+        self._engine, self.space, self._model = engine, engine.system.space, engine.system.model
         self._functions: dict[str, Any] = {}
         self._shown: Any = None
         self._as_written: dict[str, Floats] = {}
-        if self._space.comm.size > 1:
+        if self.space.comm.size > 1:
             self._add(
                 *self._model.members, *self._model.potential_names, *self._model.solved_fields
             )
@@ -51,7 +51,7 @@ class Views:
             self._functions[name] is not but and not np.array_equal(arrays[name], old)
             for name, old in self._as_written.items()
         ]
-        if any(anywhere := parallel.largest(self._space.comm, changed)):
+        if any(anywhere := parallel.largest(self.space.comm, changed)):
             for name, old in self._as_written.items():
                 arrays[name][:] = old
             raise InputError(
@@ -72,8 +72,8 @@ class Views:
 
     def _new_function(self, name: str) -> Function:
         if self._model.outputs.get(name, 1) == 1:
-            return self._space.new_function(name)
-        function, self._vector_dofs = self._space.new_vectors(name)
+            return self.space.new_function(name)
+        function, self._vector_dofs = self.space.new_vectors(name)
         return function
 
     def _fill(self, names: list[str]) -> None:
@@ -84,7 +84,7 @@ class Views:
         on_dofs = {} if set(names).isdisjoint(model.solved_fields) else engine.solved_fields()
         for name in names:
             values = (
-                on_dofs[name] if name in on_dofs else self._space.numbering.to_dofs(on_nodes[name])
+                on_dofs[name] if name in on_dofs else self.space.numbering.to_dofs(on_nodes[name])
             )
             if values.ndim > 1:
                 values = values[self._vector_dofs].ravel()

@@ -109,6 +109,10 @@ class RLM(Scheme, abstract=True):
     def _begin(self, system: System, state: State) -> Memory:
         return Relaxation(self._alpha or 0.0, 0.0, state.summary.potential_energy, 1.0).memory([])
 
+    def after_a_new_mesh(self, system: System, state: State, rise: float) -> State:
+        shifted = {name: state.memory[name] + rise for name in ("potential", "potential_energy")}
+        return state._replace(memory={**state.memory, **shifted})
+
     def _solve(self, step: Step) -> tuple[Outcome, Memory]:
         memory, work = step.state.memory, _work_of(step)
         F = memory["potential_energy"] + step.work

@@ -67,6 +67,10 @@ class Scheme(Configurable, abstract=True):
             )
         return state._replace(memory={**self._begin(system, state), "stabiliser": 0.0})
 
+    def after_a_new_mesh(self, system: System, state: State, rise: float) -> State:
+        """The integral of F rose by so much, which is no work of the scheme's. Collective."""
+        return self.begun(system, state)
+
     def settled(self, stability: Stability, after_a_jump: bool = True) -> State:
         """The state with the fixed values of its time, or those just after it. Collective."""
         time = stability.state.time

@@ -47,8 +47,9 @@ def by_place(old, new):
         places = np.rint((own.points.T - own.lower) / (own.upper - own.lower).max() * 2**19 + 0.123)
         return places.astype(np.int64) @ [1, 2**20, 2**40]
 
+    old, new = old.space, new.space
     assert old.comm.allreduce(not np.array_equal(keys(old), keys(new)))
-    return lambda phi: lookup(old.comm, keys(old), phi.T.copy(), keys(new)).T.copy()
+    return lambda phi, _: lookup(old.comm, keys(old), phi.T.copy(), keys(new)).T.copy()
 
 
 def renumber(sim):

@@ -1,9 +1,10 @@
 """Small models, each typed once for rlm-fem and once as differences for SciPy."""
 
 import numpy as np
-from lines import Line, Problem
 
 import rlm_fem as rlm
+
+from lines import Line, Problem
 
 
 def shrinking(radius=10, room=2, coordinates="spherical"):

@@ -1,0 +1,53 @@
+"""Says of each leaf how far it is from being too coarse. All of it is collective."""
+
+import numpy as np
+
+from rlm_fem.base import Floats, Mask, parallel
+from rlm_fem.formulas.graph import Formula
+from rlm_fem.running.adapting import samplers
+from rlm_fem.running.initial_fields import Sites
+from rlm_fem.space.hanging import numbering_of
+from rlm_fem.space.roughness import Roughness
+from rlm_fem.stepping.state import State
+from rlm_fem.system import System
+
+_TRIFLE = 0.01
+
+
+class Indicator:
+    """`allowed` is the error that each field may have."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self._space = system, (space := system.space)
+        self._numbering = numbering = numbering_of(space.numbering)
+        self.leaves, self.roughness = numbering.leaves, Roughness(space)
+        self.may_be_halved = self.leaves.levels < self.leaves.roots.levels
+        on_leaves = np.broadcast_to(self.may_be_halved[:, None] * 1.0, numbering.leaf_nodes.shape)
+        (self._coarse_nodes,) = np.nonzero(numbering.sum_from_leaves(on_leaves))
+        self.is_all_finest = not parallel.anywhere(space.comm, len(self._coarse_nodes))
+        stiffness = space.stiffness.getDiagonal().array * space.unit_volume / space.pairing
+        self._to_bends = space.dimension / 2 / stiffness[self._coarse_nodes]
+
+    def errors(self, fields: Floats, allowed: list[float]) -> Floats:
+        """In the worst field, over what is allowed."""
+        errors = np.zeros(len(self.leaves))
+        for field, unit in zip(fields, allowed, strict=True):
+            np.maximum(errors, self.roughness.of(field) / unit, out=errors)
+        return errors
+
+    def meeting(self, condition: Formula, state: State) -> Mask:
+        """For each leaf, whether the condition holds at one of its nodes."""
+        sites = Sites(self._space, self.system.discrete.functions)
+        holds = samplers.holds(
+            condition, self.system.model, sites, state.fields.members, state.time
+        )
+        return (self._numbering.on_leaves(holds.astype(np.float64)) > 0.5).any(axis=1)
+
+    def bound_on_a_change(self, change: Floats, allowed: list[float]) -> float:
+        """About the most that it adds to the error of a leaf that may be halved. This is cheap."""
+        sizes = np.abs(change[:, self._coarse_nodes]).max(axis=1, initial=0.0) / allowed
+        if (crude := parallel.largest(self._space.comm, [sizes.max()])[0]) < _TRIFLE:
+            return crude
+        bends = (self._space.laplacian.times(row)[self._coarse_nodes] for row in change)
+        sizes = np.array([np.abs(own * self._to_bends).max(initial=0.0) for own in bends])
+        return parallel.largest(self._space.comm, [np.divide(sizes, allowed).max()])[0]

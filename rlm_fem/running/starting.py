@@ -1,0 +1,21 @@
+"""Starts a run, and says what will make it mislead. Collective."""
+
+from typing import Any
+
+from rlm_fem.mesh.domain import Domain
+from rlm_fem.running import advice
+from rlm_fem.running.adapting.mesher import Mesher
+from rlm_fem.running.adapting.rooting import roots_of
+from rlm_fem.running.engine import Engine, started
+from rlm_fem.running.settings import Settings
+from rlm_fem.stepping.stability import Stability
+
+
+def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
+    if settings.refine:
+        engine = Mesher(roots_of(domain, settings), settings).start(initial)
+    else:
+        engine = started(domain, settings, initial)
+    advice.tell_doubts(engine.system, settings.model.doubts)
+    advice.check(Stability(engine.system, settings.scheme.stencils, engine.state), settings.dt)
+    return engine
