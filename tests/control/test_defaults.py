@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-import small_models as models
 
 import rlm_fem as rlm
 
+import small_models as models
 from helpers import points, run, values
 
 LONG = pytest.mark.long

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-import small_models as models
 
 import rlm_fem as rlm
 
+import small_models as models
 from helpers import orders, points, run, values
 
 FISHER = rlm.Model({"u": rlm.Diffusing(1, source="u*(1 - u)")}, 0)

@@ -4,6 +4,7 @@ import random
 import warnings
 
 import pytest
+
 import small_models as models
 
 pytestmark = pytest.mark.long
