@@ -12,6 +12,8 @@ SHAPES = {
     "many triangles": (500, 2, "1.075"),
     "tetrahedra": (48, 3, "1"),
     "many tetrahedra": (70, 3, "1"),
+    "root triangles": (256, 2, "25"),
+    "root tetrahedra": (80, 3, "20"),
 }
 
 

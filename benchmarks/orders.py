@@ -28,7 +28,7 @@ def third_order() -> Iterator[Row]:
 
 def orders_in_the_gallery() -> Iterator[Row]:
     for path in sorted(HERE.parent.glob("rlm_fem/examples/*.toml")):
-        if "\ndt = " not in path.read_text():
+        if not any(f"\n{key} = " in path.read_text() for key in ("dt", "refine")):
             ours, second = (_ours("steps", path.stem, method) for method in ("auto", "bdf2"))
             ratio, against = ours / second, f"BDF2, {second}"
             yield Row(path.stem, f"{ours} steps", against, f"{ratio:.2f}", "≤ 1.05", ratio <= 1.05)

@@ -9,11 +9,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-import orders
 from matplotlib.figure import Figure
 
+import adapting
 import contests
 import long_range
+import orders
 import whole_runs
 from measure import ALLOWED, Baseline, launch
 
@@ -24,6 +25,7 @@ CONTESTS = {
         whole_runs.against_spectral, whole_runs.against_newton, whole_runs.other_models,
         whole_runs.odd_cells, whole_runs.forced_solvers, whole_runs.on_two_ranks,
         whole_runs.five_measures, whole_runs.each_solver, whole_runs.real_materials,
+        adapting.adapting, adapting.adapting_in_3d, adapting.adapting_dendrite,
         orders.third_order, orders.orders_in_the_gallery,
         long_range.with_stress, long_range.elastic_multigrid,
         contests.many_fields, contests.single_steps, contests.pfhub, contests.two_ranks,

@@ -47,7 +47,6 @@ SHOWN = {
 #: Those that are demos, not cases.
 SCRIPTS = {
     "sphere": ["pfhub_1.py", "1d"],
-    "dendrite": ["pfhub_3.py", "--whole"],
     "shear": ["droplet_in_shear.py"],
 }
 #: Those that run on a quarter of their domain, with the fraction of its side to show.

@@ -15,6 +15,7 @@ from petsc4py import PETSc
 from rlm_fem.base import Floats, FunctionSpace, Integers, Rows, compat
 from rlm_fem.base.lookup import Route, lookup
 from rlm_fem.mesh import reference
+from rlm_fem.mesh.tree.nodes import Nodes
 from rlm_fem.mesh.tree.refined import RefinedDomain
 from rlm_fem.space import matrices
 from rlm_fem.space.numbering import Numbering, nearest_to_the_middle
@@ -38,7 +39,7 @@ class HangingNumbering(Numbering):
         points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
         if roots.shape.degree == 1:
             points = points.clip(self.lower, self.upper)
-        order = self._sorted(points, np.bincount(nodes.of_leaves.ravel())[owned])
+        order = self._sorted(points, _row_lengths(nodes, masters)[owned], len(hanging) > 0)
         self.keys, self.points = nodes.labels[owned[order]], np.ascontiguousarray(points[order].T)
         ghosts = np.setdiff1d(np.append(labels, masters), self.keys) if comm.size > 1 else free[:0]
         self._connect(self.keys, ghosts, len(hanging))
@@ -140,6 +141,14 @@ class HangingNumbering(Numbering):
         send = Route(comm, np.searchsorted(firsts, targets, side="right") - 1).send
         places = send(targets) - self.first, send(theirs.col.astype(np.int64))
         return rows[: self.size] + csr_matrix((send(theirs.data), places), (self.size, self.total))
+
+
+def _row_lengths(nodes: Nodes, masters: Integers) -> Integers:
+    """A figure for each node that grows with its row of a matrix."""
+    dependents = np.searchsorted(np.sort(masters), [nodes.labels, nodes.labels + 1])
+    hanging_nearby = nodes.hangs[nodes.of_leaves].sum(axis=1).repeat(nodes.of_leaves.shape[1])
+    lengths = np.bincount(nodes.of_leaves.ravel(), 1 + 16 * (hanging_nearby > 0)).astype(np.int64)
+    return lengths + 256 * np.diff(dependents, axis=0)[0]
 
 
 def numbering_of(numbering: Numbering) -> HangingNumbering:

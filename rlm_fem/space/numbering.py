@@ -57,9 +57,11 @@ class Numbering:
         #: The owned nodes' coordinates, of shape (3, size).
         self.points: Floats = np.ascontiguousarray(points[first_dofs[owned]].T)
 
-    def _sorted(self, points: Floats, cells_at_node: Integers) -> Integers:
+    def _sorted(self, points: Floats, cells_at_node: Integers, is_ragged: bool = False) -> Integers:
         extent = (self.upper - self.lower).max()
-        return _order(np.rint((points - self.lower) / extent * 2**30 + 0.1234567), cells_at_node)
+        return _order(
+            np.rint((points - self.lower) / extent * 2**30 + 0.1234567), cells_at_node, is_ragged
+        )
 
     def _connect(self, owned: Integers, ghosts: Integers, spare: int) -> None:
         """From the keys of both. Arrays `with_ghosts` get so many spare places."""
@@ -175,14 +177,14 @@ def nearest_to_the_middle(numbering: Numbering, points: Floats, comm: parallel.C
     return np.array(parallel.largest(comm, own.tolist()))
 
 
-def _order(places: Any, cells_at_node: Integers) -> Integers:
+def _order(places: Any, cells_at_node: Integers, is_ragged: bool) -> Integers:
     """Off a grid: along Morton's curve, with nearby nodes of as many cells next to each other.
 
     Neighbours are then near in memory, and the rows of a matrix's slices are of one length.
     """
     order = np.lexsort(places.T)
     on_one_line = (np.diff(places[order, 1:], axis=0) == 0).all(axis=1)
-    if 2 * on_one_line.sum() >= len(on_one_line):
+    if 2 * on_one_line.sum() >= len(on_one_line) and not is_ragged:
         return order
     order = np.argsort(along_a_curve(places), kind="stable")
     return order[

@@ -288,3 +288,13 @@ def test_mistakes_are_named(options, words):
     options = {"refine": 2, "model": FLOW, "initial": "x/9"} | options
     with pytest.raises(rlm.InputError, match=words):
         rlm.Simulation(rlm.box((4, 4, 4), 2, **options.pop("shape", {})), **options)
+
+
+def test_the_slight_supersaturation_that_ripens_droplets_is_resolved():
+    flow, initial = rlm.CahnHilliard(WELL, epsilon=1), rlm.droplets([(0, 0), (128, 0)], [12, 24])
+    volumes = []
+    for cells, levels in ((128, None), (2, 6)):
+        domain = rlm.box((128, 128), cells, cell_type="triangle")
+        run(sim := rlm.Simulation(domain, flow, initial=initial, refine=levels), 4000)
+        volumes.append(sim.particles("phi > 0").volumes)
+    assert volumes[1] == pytest.approx(volumes[0], rel=4e-3)

@@ -12,6 +12,9 @@ from rlm_fem.stepping.state import State
 from rlm_fem.system import System
 
 _TRIFLE = 0.01
+#: A potential may be off by the tolerance of its present range, or by what this fraction of
+#: its field's allowed error would cause.
+_FAINTEST = 0.01
 
 
 class Indicator:
@@ -35,6 +38,24 @@ class Indicator:
             np.maximum(errors, self.roughness.of(field) / unit, out=errors)
         return errors
 
+    def errors_of_the_potentials(
+        self, state: State, allowed: list[float], tolerance: float
+    ) -> Floats:
+        """Matter flows down mu, although it may move a field by very little of its range."""
+        system, problem = self.system, self.system.problem
+        rows = [m.row for m in problem.modes if m.kappa and system.kinetics[m.row].law.diffuses]
+        rows = [row for row in rows if problem.modes[row].family.field.descends]
+        if not (rows and state.history):
+            return np.zeros(len(self.leaves))
+        potentials = problem.potentials_of(system.mu(state.mu_load(), state.time))[rows]
+        units = [
+            max(tolerance * (high - low), _FAINTEST * allowed[row] * problem.typical_curvature(row))
+            for row, (low, high) in zip(
+                rows, parallel.ranges(self._space.comm, potentials), strict=True
+            )
+        ]
+        return self.errors(potentials, units)
+
     def meeting(self, condition: Formula, state: State) -> Mask:
         """For each leaf, whether the condition holds at one of its nodes."""
         sites = Sites(self._space, self.system.discrete.functions)
@@ -45,9 +66,9 @@ class Indicator:
 
     def bound_on_a_change(self, change: Floats, allowed: list[float]) -> float:
         """About the most that it adds to the error of a leaf that may be halved. This is cheap."""
-        sizes = np.abs(change[:, self._coarse_nodes]).max(axis=1, initial=0.0) / allowed
-        if (crude := parallel.largest(self._space.comm, [sizes.max()])[0]) < _TRIFLE:
-            return crude
-        bends = (self._space.laplacian.times(row)[self._coarse_nodes] for row in change)
-        sizes = np.array([np.abs(own * self._to_bends).max(initial=0.0) for own in bends])
-        return parallel.largest(self._space.comm, [np.divide(sizes, allowed).max()])[0]
+        comm, nodes = self._space.comm, self._coarse_nodes
+        sizes = np.abs(change.take(nodes, axis=1)).max(axis=1, initial=0.0) / allowed
+        for row in np.flatnonzero(np.array(parallel.largest(comm, sizes)) > _TRIFLE):
+            bends = self._space.laplacian.times(change[row]).take(nodes) * self._to_bends
+            sizes[row] = np.abs(bends).max(initial=0.0) / allowed[row]
+        return parallel.largest(comm, [sizes.max()])[0]

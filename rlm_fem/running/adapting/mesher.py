@@ -160,6 +160,13 @@ class Mesher:
         indicator = self._on(engine)
         if self._last is None or self._last[0] is not state:
             errors = indicator.errors(state.fields.members, self._allowed(engine, state))
+            np.maximum(
+                errors,
+                indicator.errors_of_the_potentials(
+                    state, self._allowed(engine, state), self._tolerance
+                ),
+                out=errors,
+            )
             asked = indicator.meeting(self._finest_where, state)
             self._last = state, np.where(asked, np.maximum(errors, 2 * _OUTRUN), errors)
         return self._last[1]
