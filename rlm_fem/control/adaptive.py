@@ -116,7 +116,7 @@ class AdaptiveSteps:
             order = self.orders.order
         self.inertia.note(stability, step, new)
         earliness = _PRELUDE * target / new.time if target < math.inf else 1.0
-        leeway = self.norm.leeway(2) * estimate.slightness**2 * max(earliness, 1.0)
+        leeway = self.norm.leeway(2) * min(estimate.slightness, 1e50) ** 2 * max(earliness, 1.0)
         if (without_drag := self.inertia.longest_dt(leeway)) < ideal:
             # These steps are short because the motion is smooth and slow, not because it is stuck.
             ideal = without_drag

@@ -25,8 +25,6 @@ from rlm_fem.space.kernel import Kernel
 
 #: A source has emptied a field if it made this fraction of the change. Diffusion undershoots too.
 _OWN_PART = 0.1
-#: A source that is this far from linear below 0 is approaching its pole.
-_BENT = 0.01
 
 
 class Hurdles:
@@ -47,13 +45,12 @@ class Hurdles:
             self._add(f"The step jumped across a pole of {label}.", crossed)
             if not (source.is_polynomial and _is_linear(source, u)) and not problem.has_modes:
                 before = substituted(source, earlier)
-                at_zero, halfway = (substituted(source, {u: part}) for part in (ZERO, u / 2))
-                bends = ABOVE(ABS(source - 2 * halfway + at_zero), _BENT * ABS(source - at_zero))
-                astray = ABOVE(0, source) + (bends if may_retry and poles else 0)
-                turned, stops = ABOVE(earlier[u], 0) * ABOVE(0, u) * astray, AT_LEAST(at_zero, 0)
+                turned = ABOVE(earlier[u], 0) * ABOVE(0, u) * ABOVE(0, source)
+                stops = AT_LEAST(substituted(source, {u: 0.0}), 0)
                 emptied = ABOVE(-dt * before, _OWN_PART * (earlier[u] - u))
                 words = f"The step took {name} past 0, where {label} should have stopped it."
-                self._add(words, turned * stops * emptied)
+                nearing = total(ABOVE(ABS(substituted(b, earlier)), 2 * ABS(b)) for b in poles)
+                self._add(words, stops * (turned * emptied + may_retry * ABOVE(0, u) * nearing))
         if self._jumps:
             jobs = {"jumps": Job(maxima=list(self._jumps.values()))}
             kernel.compile(discrete.space.quadrature, [*fields, *earlier.values(), dt], jobs)

@@ -19,7 +19,7 @@ from rlm_fem.base import InputError, cache
 from rlm_fem.base.version import VERSION
 from rlm_fem.output import safe_files
 
-FORMAT = 2
+FORMAT = 3
 CHECKPOINTS = "checkpoints/step-*.h5"
 _RESULTS = ("fields.xdmf", "history.csv", "fields/frame-*.h5", "fields/mesh-*.h5", CHECKPOINTS)
 _PICTURES = ("summary.png", "snapshots.png", "history.png", "measures.png", "animation.gif")

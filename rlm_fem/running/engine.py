@@ -146,6 +146,7 @@ def started(
         return Origin(parallel.ranges(space.comm, fields[0]), bases, functions.ranges())
 
     system = settings.system_on(domain, origin_of)
+    advice.tell_doubts(system, model.doubts)
     phi = system.held(system.problem.state_of(fields.pop()), 0.0)
     state = state_of(system, settings.scheme, Record(phi))
     control: FixedSteps | AdaptiveSteps = FixedSteps(settings.dt or 0.0)

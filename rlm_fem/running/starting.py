@@ -16,6 +16,5 @@ def start(domain: Domain, settings: Settings, initial: Any) -> Engine:
         engine = Mesher(roots_of(domain, settings), settings).start(initial)
     else:
         engine = started(domain, settings, initial)
-    advice.tell_doubts(engine.system, settings.model.doubts)
     advice.check(Stability(engine.system, settings.scheme.stencils, engine.state), settings.dt)
     return engine

@@ -70,7 +70,7 @@ def test_steps_and_their_energy_identity_against_dense_matrices(kind, mass, solv
 
 @KINDS
 @pytest.mark.parametrize("scheme, method", [pair for pair in SCHEMES if pair[1] != "bdf1"])
-def test_second_order_in_time(kind, scheme, method):
+def test_order_in_time(kind, scheme, method):
     ends = []
     for dt in (0.004, 0.002, 0.001):
         sim = rlm.Simulation(
@@ -82,7 +82,8 @@ def test_second_order_in_time(kind, scheme, method):
         )
         run(sim, 0.04)
         ends.append(values(sim))
-    assert orders(np.linalg.norm(np.diff(ends, axis=0), axis=1)) == pytest.approx(2, abs=0.2)
+    slopes = orders(np.linalg.norm(np.diff(ends, axis=0), axis=1))
+    assert slopes == pytest.approx(3 if method == "bdf3" else 2, abs=0.2)
 
 
 @KINDS

@@ -62,7 +62,9 @@ def test_the_gallery_has_its_picture_its_file_and_its_time(name):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", sorted({*NAMES} - {*TWINS, *ENERGIES, "dendrite", "pfhub_7", "pfhub_8"}))
+@pytest.mark.parametrize(
+    "name", sorted({*NAMES} - {*TWINS, *ENERGIES, "dendrite", "pfhub_7", "pfhub_8"})
+)
 def test_its_first_steps_descend(example, name):
     assert np.diff(example(name, "--until", 1e-3).energy).max() < 0
 

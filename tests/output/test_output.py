@@ -102,7 +102,7 @@ def test_the_folder_holds_the_history_and_the_settings(tmp_path):
     for name, column in results.history(tmp_path).items():
         assert np.array_equal(column, getattr(history, name))
     settings = json.loads((tmp_path / "run.json").read_text())
-    assert (settings["format"], settings["dt"], settings["model"]["epsilon"]) == (2, 0.03, 0.1)
+    assert (settings["format"], settings["dt"], settings["model"]["epsilon"]) == (3, 0.03, 0.1)
     assert settings["versions"]["rlm-fem"] == rlm.__version__
     assert not list(tmp_path.rglob("*.partial"))
 

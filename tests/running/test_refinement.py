@@ -68,7 +68,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[LONG] * (k % 4 > 0)) for k, n in enumerate(MODELS)]
+    "name", [pytest.param(n, marks=[LONG] * (k % 7 > 0)) for k, n in enumerate(MODELS)]
 )
 def test_every_model_agrees_with_the_even_mesh(name):
     model, initial, until, shape, options = MODELS[name]
@@ -110,6 +110,7 @@ def test_a_dendrite_keeps_its_enthalpy_and_its_steps():
 
 @pytest.mark.parametrize("scheme", [rlm.RLMPC(), rlm.RLMQ(alpha=1)], ids=["default", "alpha"])
 @pytest.mark.parametrize("options", [{}, {"degree": 2, "refine": 3}])
+@LONG
 def test_a_change_keeps_the_mass_and_is_no_work_of_the_scheme(scheme, options):
     flow = rlm.CahnHilliard(WELL, epsilon=1, fixed_phi={"top": "-1 + x/640"})
     domain = rlm.box((64, 64), 4, cell_type="triangle")
@@ -290,6 +291,7 @@ def test_mistakes_are_named(options, words):
         rlm.Simulation(rlm.box((4, 4, 4), 2, **options.pop("shape", {})), **options)
 
 
+@LONG
 def test_the_slight_supersaturation_that_ripens_droplets_is_resolved():
     flow, initial = rlm.CahnHilliard(WELL, epsilon=1), rlm.droplets([(0, 0), (128, 0)], [12, 24])
     volumes = []

@@ -70,8 +70,8 @@ def test_frames_and_checkpoints_follow(tmp_path):
 
 def refine(sim, cells):
     def interpolation(old, new):
-        x, places = old.numbering.points[0], new.numbering.points[0]
-        return lambda phi: np.array([np.interp(places, x, row) for row in phi])
+        x, places = old.space.numbering.points[0], new.space.numbering.points[0]
+        return lambda phi, _: np.array([np.interp(places, x, row) for row in phi])
 
     sim._hand_over(rlm.box(1, cells), interpolation)
 

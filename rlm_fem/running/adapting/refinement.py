@@ -9,6 +9,8 @@ _MOST_LEVELS = 24
 
 
 class Refinement(settings.Configurable):
+    """A mesh that follows the fields."""
+
     def __init__(self, levels: int, *, tolerance: float = 1e-3, where: str | None = None) -> None:
         """For `Simulation(refine=...)`: cells are halved up to `levels` times, and joined again.
 
