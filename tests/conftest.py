@@ -7,12 +7,13 @@ import sys
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 # MPI and h5py must be loaded in rlm_fem's order before any test imports DOLFINx.
-import rlm_fem  # noqa: F401
+import rlm_fem
 
 # isort: split
 import pytest
 from hypothesis import settings
 
+from rlm_fem.base import compat
 from rlm_fem.output import results
 
 import pfhub_table
@@ -26,6 +27,17 @@ def pytest_collection_modifyitems(items):
     """What takes minutes goes first, or one worker would be left with it at the end."""
     slowest = ("test_thousands_of_simulations", "test_a_few_cases", "test_3_the_whole_dendrite")
     items.sort(key=lambda item: not item.name.startswith(slowest))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """What needs a newer DOLFINx says so, in this process or in another."""
+    try:
+        return (yield)
+    except (rlm_fem.InputError, AssertionError) as error:
+        if compat.VERSION < (0, 9) and "does not work before DOLFINx 0.9" in str(error):
+            pytest.skip("It needs DOLFINx 0.9.")
+        raise
 
 
 def pytest_addoption(parser):

@@ -10,13 +10,17 @@ from PIL import Image
 
 import rlm_fem as rlm
 from rlm_fem import cli
+from rlm_fem.base import compat
 from rlm_fem.output import results
 
 import processes
 from helpers import run
 from refined import RUNS, UNTIL, WELL, drawn
 
-pytestmark = pytest.mark.filterwarnings("ignore:The mesh is too coarse")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The mesh is too coarse"),
+    pytest.mark.skipif(compat.VERSION < (0, 9), reason="It needs DOLFINx 0.9."),
+]
 
 
 @pytest.fixture(scope="module")
