@@ -65,7 +65,8 @@ def test_a_few_cases_resume_on_three_ranks(tmp_path):
 def test_a_run_resumes_on_other_ranks(tmp_path, serial, before, after):
     run_cases(before, "half", tmp_path)
     run_cases(after, "resume", tmp_path)
-    assert_same(tmp_path, serial, 1e-10)
+    # With no step on one rank, it differs as any parallel run does, by its solves to 1e-10.
+    assert_same(tmp_path, serial, 1e-10 if before == 1 else 1e-9)
 
 
 @LONG
