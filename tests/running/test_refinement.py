@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 import rlm_fem as rlm
+from rlm_fem.base import compat
 from rlm_fem.running.adapting import moving
 
 from helpers import points, run, values
 from materials import SEED, dendrite
 from refined import RUNS, UNTIL, WELL, growing, in_a_file
 
+pytestmark = pytest.mark.skipif(compat.VERSION < (0, 9), reason="It needs DOLFINx 0.9.")
 LONG = pytest.mark.long
 FLOW = rlm.AllenCahn(WELL, epsilon=1)
 PUSH = "0.4 * (1 - u^2)"

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy.interpolate import BarycentricInterpolator
+from scipy.interpolate import KroghInterpolator
 
 import rlm_fem as rlm
 
@@ -137,8 +137,8 @@ def test_bdf3_has_the_identity_of_the_manual(kind, stabilization, name, cell_typ
     assert len(fields) > 11
     for n in range(4, len(fields)):
         times, change, dt = history.time[n - 3 : n + 1], fields[n] - fields[n - 1], history.dt[n]
-        slopes = BarycentricInterpolator(times, np.eye(4)).derivative(times[-1])
-        ahead = BarycentricInterpolator(times[:3], fields[n - 3 : n])(times[-1])
+        slopes = KroghInterpolator(times, np.eye(4)).derivative(times[-1])
+        ahead = KroghInterpolator(times[:3], fields[n - 3 : n])(times[-1])
         force, lead = dense.force(ahead), slopes[-1] * dt
         mu = dense.gradient @ fields[n] + history.q[n] * force
         mu += stabilization * dense.mass @ (fields[n] - ahead)
