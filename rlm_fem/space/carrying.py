@@ -66,7 +66,7 @@ class Carrier:
         carried = np.empty((len(rows), self._new.size))
         for row, is_fixed in enumerate(self._is_fixed):
             on_leaves = self._across(self._from.on_leaves(rows[row]))
-            carried[row] = field = self._to.mean_of(self._to.leaf_nodes, on_leaves)
+            field = self._to.mean_of(self._to.leaf_nodes, on_leaves)
             if fixed is not None:
                 field = np.where(is_fixed, fixed[row], field)
             lost = (on_leaves - self._to.on_leaves(field)) @ self._integrals * self._volumes

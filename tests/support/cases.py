@@ -1,8 +1,6 @@
 """Small simulations that between them use every scheme, solver, degree and kind of boundary."""
 
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import rlm_fem as rlm
 
@@ -12,11 +10,12 @@ from mpi4py import MPI
 import dolfinx
 
 from coupled import KAPPA, MOBILITY, three
-from drawn import QUARTER_TURN, shift, unit_cell
+from drawn import QUARTER_TURN, shift
 from helpers import SCHEMES, WAVE, model, small
 from long_range import coupled
 from materials import everything
 from processes import ROOT
+from refined import drawn
 
 UNTIL = 0.2
 
@@ -68,10 +67,7 @@ def reacting(**options):
 
 def joined(dimension, motions, **options):
     """A mesh from a file with periodic links and two regions."""
-    with tempfile.TemporaryDirectory() as folder:
-        # Only rank 0's file is read.
-        path = unit_cell(Path(folder, "a.msh"), 4, dimension, motions, **options)
-        return rlm.read_mesh(path)
+    return drawn(dimension, motions, 4, **options)
 
 
 def in_regions(domain, **options):

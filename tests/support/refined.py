@@ -17,10 +17,12 @@ from processes import ROOT
 WELL = rlm.DoubleWell()
 
 
-def drawn(dimension, motions=(), cells=3, **options):
+def drawn(dimension, motions=(), cells=3, size=1, **options):
     """Irregular simplices from a file, with boundaries and regions."""
     with tempfile.TemporaryDirectory() as folder:
-        return rlm.read_mesh(unit_cell(Path(folder, "a.msh"), cells, dimension, motions, **options))
+        # Only rank 0's file is read.
+        path = unit_cell(Path(folder, "a.msh"), cells, dimension, motions, **options)
+        return rlm.read_mesh(path, scale=size)
 
 
 def roots(domain, levels):
@@ -51,9 +53,7 @@ def growing(domain, centre=6, radius=4, push=0.6, conditions=None, **options):
 
 
 def in_a_file(dimension, motions=(), size=40, **options):
-    with tempfile.TemporaryDirectory() as folder:
-        path = unit_cell(Path(folder, "a.msh"), 3, dimension, motions, **options)
-        return rlm.read_mesh(path, scale=size)
+    return drawn(dimension, motions, size=size, **options)
 
 
 #: Each takes `refine` and other options, and runs to UNTIL with several changes of its mesh.

@@ -159,13 +159,10 @@ class Mesher:
     def _errors(self, engine: Engine, state: State) -> Floats:
         indicator = self._on(engine)
         if self._last is None or self._last[0] is not state:
-            errors = indicator.errors(state.fields.members, self._allowed(engine, state))
-            np.maximum(
-                errors,
-                indicator.errors_of_the_potentials(
-                    state, self._allowed(engine, state), self._tolerance
-                ),
-                out=errors,
+            allowed = self._allowed(engine, state)
+            errors = np.maximum(
+                indicator.errors(state.fields.members, allowed),
+                indicator.errors_of_the_potentials(state, allowed, self._tolerance),
             )
             asked = indicator.meeting(self._finest_where, state)
             self._last = state, np.where(asked, np.maximum(errors, 2 * _OUTRUN), errors)

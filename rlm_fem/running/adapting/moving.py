@@ -7,6 +7,7 @@ import numpy as np
 from rlm_fem.base import StepError
 from rlm_fem.control.adaptive import AdaptiveSteps
 from rlm_fem.control.error import off_course
+from rlm_fem.kinetics import mass
 from rlm_fem.mesh.tree.cells import Cells
 from rlm_fem.mesh.tree.refined import RefinedDomain
 from rlm_fem.running import transfer
@@ -49,10 +50,9 @@ def _settle(engine: Engine) -> None:
     stability = Stability(system, scheme.stencils, state)
     interval = Interval(state.time + state.dt, state.dt, state.dt)
     step = scheme.step(stability, state, interval, state.stabilization)
-    new, weights = scheme.advance(step), system.space.node_volumes
+    new = scheme.advance(step)
     shift = system.discrete.combine(*off_course(step, new, step.method.order))
     for row, own in zip(shift, system.kinetics, strict=True):
         row[own.law.fixed.mask] = 0
-        mass, size = system.discrete.total(*system.space.vectors.weigh(weights, row))
-        system.space.vectors.swell(weights, row, -mass / (size or 1.0))
+        mass.restored(own.law, row, *mass.shortfall(own.law, row, None))
     engine.adopt(system, state.record()._replace(phi=np.add(state.phi, shift)))
