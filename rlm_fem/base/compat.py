@@ -1,5 +1,6 @@
 """Every difference between DOLFINx 0.11 and older versions, down to 0.5.2."""
 
+import ctypes
 import logging
 import os
 import shlex
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import basix
+import cffi
 import dolfinx
 import dolfinx.fem.petsc
 import dolfinx.geometry
@@ -60,24 +62,54 @@ def create_mesh(
         options["partitioner"] = lambda *_: _unwrapped(make(column))
     if VERSION < (0, 6):
         options["ghost_mode"] = dolfinx.mesh.GhostMode.none
-    if VERSION < (0, 7):
-        element = ufl.VectorElement("Lagrange", ufl.Cell(cell_type, points.shape[1]), degree)
-    else:
-        from basix.ufl import element as ufl_element
-
-        spacing = getattr(basix.LagrangeVariant, variant)
-        shape = {"shape": points.shape[1:]}
-        if VERSION < (0, 8):
-            # Otherwise a surface in space does not match its own function spaces.
-            shape["gdim"] = points.shape[1]
-        element = ufl_element("Lagrange", cell_type, degree, lagrange_variant=spacing, **shape)
-    options["e" if VERSION >= (0, 8) else "domain"] = ufl.Mesh(element)
+    geometry = _ufl_mesh(cell_type, degree, variant, points.shape[1])
+    options["e" if VERSION >= (0, 8) else "domain"] = geometry
     with waits.doing("Connecting the cells", is_long=cell_count > _MANY_CELLS * comm.size):
         mesh = dolfinx.mesh.create_mesh(comm, cells, x=points, **options)
     lifetimes.keep_until_safe(mesh)
     if mesh.topology.index_map(0).size_global > point_count:
         raise InputError("This DOLFINx tore the mesh apart between ranks. Use version 0.11.")
     return mesh
+
+
+def create_apart(
+    comm: parallel.Comm, cell_type: str, cells: Integers, points: Floats, degree: int, variant: str
+) -> Any:
+    """A mesh of which each rank has a piece, with its own numbers for its own points."""
+    counts = comm.allgather((len(points), len(cells)))
+    first_point, first_cell = np.sum([(0, 0), *counts[: comm.rank]], axis=0)
+    if VERSION < (0, 11) or degree > 1:
+        cells = first_point + cells
+        return create_mesh(
+            comm, cell_type, cells, points, degree=degree, variant=variant, stay=True
+        )
+    # The search for neighbours, which this spares, would be a third of a change of mesh.
+    cpp, cells = dolfinx.cpp, _in_c_order(cells, np.int32)
+    of_points, of_cells = (cpp.common.IndexMap(comm, len(own)) for own in (points, cells))
+    links, numbers = _unwrapped(dolfinx.graph.adjacencylist(cells)), np.arange(len(cells))
+    kind, element = cpp.mesh.to_type(cell_type), _ufl_mesh(cell_type, 1, variant, points.shape[1])
+    topology = cpp.mesh.Topology(kind, of_points, of_cells, links, first_cell + numbers)
+    geometry = dolfinx.mesh.create_geometry(
+        of_points,
+        cells,
+        dolfinx.fem.coordinate_element(element.ufl_coordinate_element().basix_element),
+        _in_c_order(points, np.float64),
+        first_point + np.arange(len(points)),
+    )
+    mesh = dolfinx.mesh.Mesh(cpp.mesh.Mesh_float64(comm, topology, _unwrapped(geometry)), element)
+    lifetimes.keep_until_safe(mesh)
+    return mesh
+
+
+def _ufl_mesh(cell_type: str, degree: int, variant: str, axes: int) -> Any:
+    if VERSION < (0, 7):
+        return ufl.Mesh(ufl.VectorElement("Lagrange", ufl.Cell(cell_type, axes), degree))
+    from basix.ufl import element
+
+    # Before 0.8 a surface in space would otherwise not match its own function spaces.
+    shape = {"shape": (axes,)} | ({"gdim": axes} if VERSION < (0, 8) else {})
+    spacing = getattr(basix.LagrangeVariant, variant)
+    return ufl.Mesh(element("Lagrange", cell_type, degree, lagrange_variant=spacing, **shape))
 
 
 def _in_c_order(table: Any, kind: type) -> Any:
@@ -137,6 +169,22 @@ def function_space(mesh: Mesh, degree: int, of_vectors: bool = False) -> Functio
 
 def form(mesh: Mesh, ufl_form: Any) -> Any:
     return _compiled(mesh, dolfinx.fem.form, ufl_form)
+
+
+def cell_matrices(mesh: Mesh, ufl_form: Any, points: Floats, width: int) -> Floats:
+    """Those of a form with one integral and no coefficient, on cells with these points.
+
+    Collective, and from DOLFINx 0.9 on.
+    """
+    integral = form(mesh, ufl_form).ufcx_form.form_integrals[0]
+    address = int(cffi.FFI().cast("uintptr_t", integral.tabulate_tensor_float64))
+    kernel = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 7)(address)
+    points = np.ascontiguousarray(np.pad(points, ((0, 0), (0, 0), (0, 3 - points.shape[2]))))
+    blocks = np.zeros((len(points), width, width))
+    starts = (own.ctypes.data + own.strides[0] * np.arange(len(own)) for own in (blocks, points))
+    for block, cell in zip(*(own.tolist() for own in starts), strict=True):
+        kernel(block, None, None, cell, None, None, None)
+    return blocks
 
 
 def evaluate(mesh: Mesh, expression: Any, points: Floats, cell_count: int) -> Floats:

@@ -15,9 +15,10 @@ def of_runs(first_row: Integers, first_entry: Integers, offsets: Any, values: Fl
     """The table of slices, their offsets and their values. Padding has the value 0."""
     run_of_row = np.repeat(np.arange(len(first_row) - 1), np.diff(first_row))
     count, lengths = len(run_of_row), np.diff(first_entry)[run_of_row]
-    row = np.repeat(np.arange(count), lengths)
-    place = np.arange(len(row)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-    entry = first_entry[run_of_row][row] + place
+    # These have an item for each entry, so narrow integers hold down the peak of memory.
+    row = np.repeat(np.arange(count, dtype=np.int32), lengths)
+    place = np.arange(len(row), dtype=np.int32) - _starts(lengths)[row]
+    entry = first_entry[run_of_row].astype(np.int32)[row] + place
     (number, lane), offset = np.divmod(row, _LANES), offsets[entry]
     widths = np.maximum.reduceat(lengths, np.arange(0, count, _LANES))
 
@@ -48,7 +49,7 @@ def of_runs(first_row: Integers, first_entry: Integers, offsets: Any, values: Fl
 
 
 def _starts(lengths: Integers) -> Integers:
-    return np.concatenate([[0], np.cumsum(lengths)])
+    return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
 
 
 def _share_equal_values(

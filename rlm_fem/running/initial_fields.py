@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import dolfinx
@@ -63,7 +63,7 @@ def initial_fields(sites: Sites, model: Model, initial: Any, kept: Floats | None
                     rows.append(kept[len(rows)])
                     continue
                 label = f"the new state of {name!r}"
-            interface = partial(_interface, model, len(rows), place_of(space), ranges)
+            interface = cache(partial(_interface, model, len(rows), place_of(space), ranges))
             surroundings = Surroundings(*box, label, interface, motions=generators(domain.motions))
             is_named = kept is not None and name in given
             state, is_shared = (

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
 from rlm_fem.base import Floats, FunctionSpace, Integers, Rows, compat
 from rlm_fem.base.lookup import Route, lookup
+from rlm_fem.kernels.summing import summed_blocks
 from rlm_fem.mesh import reference
 from rlm_fem.mesh.tree.nodes import Nodes
 from rlm_fem.mesh.tree.refined import RefinedDomain
@@ -83,9 +83,9 @@ class HangingNumbering(Numbering):
         nodes = self.leaf_nodes.ravel()
         return self.gathered(lambda y: np.copyto(y, np.bincount(nodes, values.ravel(), len(y))))
 
-    def around_nodes(self, values: Floats) -> Floats:
-        """At each node of each leaf, the mean of the values that all leaves have there."""
-        return self.on_leaves(self.sum_from_leaves(values) / self._leaves_at_nodes)
+    def mean_over_leaves(self, sums: Floats) -> Floats:
+        """For each owned node, from this rank's sums, which are laid out `with_ghosts`."""
+        return self.gathered(lambda y: np.copyto(y, sums)) / self._leaves_at_nodes
 
     @cached_property
     def _leaves_at_nodes(self) -> Floats:
@@ -117,17 +117,8 @@ class HangingNumbering(Numbering):
     def assembled(self, form: Any, row_length: int | None) -> Rows:
         from scipy.sparse import csr_matrix, identity, vstack
 
-        size, width = len(self._buffer), self.leaf_nodes.shape[1]
-        lengths = np.bincount(self.leaf_nodes.ravel(), None, size) * (width - 1) + 1
-        lengths = np.minimum(lengths, size).astype(PETSc.IntType)
-        local = PETSc.Mat().createAIJ(size, nnz=lengths if size else 0, comm=PETSc.COMM_SELF)
-        to_nodes = PETSc.LGMap().create(self._node_of_dof.astype(PETSc.IntType), comm=local.comm)
-        local.setLGMap(to_nodes, to_nodes)
-        local.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
-        dolfinx.fem.petsc.assemble_matrix(local, compat.form(self._domain.mesh, form))
-        local.assemble()
-        rows = matrices.without_round_off(matrices.own_rows(local))
-        local.destroy()
+        is_by_shape = self.domain.is_cartesian and not (form.coefficients() or form.constants())
+        rows = self._by_shape(form) if is_by_shape else self._cell_by_cell(form)
         spread = vstack([identity(self.local_size, format="csr"), self._to_hanging], format="csr")
         rows, comm = spread.T.tocsr() @ (rows @ spread), self._domain.comm
         if comm.size == 1:
@@ -141,6 +132,24 @@ class HangingNumbering(Numbering):
         send = Route(comm, np.searchsorted(firsts, targets, side="right") - 1).send
         places = send(targets) - self.first, send(theirs.col.astype(np.int64))
         return rows[: self.size] + csr_matrix((send(theirs.data), places), (self.size, self.total))
+
+    def _by_shape(self, form: Any) -> Rows:
+        """The form's kernel runs once for each shape. At degree 4 that is most of the work."""
+        from scipy.sparse import csr_matrix
+
+        domain, size, width = self.domain, len(self._buffer), self.leaf_nodes.shape[1]
+        blocks = compat.cell_matrices(domain.mesh, form, domain.shapes, width)
+        blocks = matrices.without_round_off(csr_matrix(blocks.reshape(-1, width)))
+        cells = self.leaf_nodes, domain.shape_of_leaf
+        return matrices.without_round_off(summed_blocks(blocks, *cells, size))
+
+    def _cell_by_cell(self, form: Any) -> Rows:
+        size, width = len(self._buffer), self.leaf_nodes.shape[1]
+        lengths = np.bincount(self.leaf_nodes.ravel(), None, size) * (width - 1) + 1
+        lengths = np.minimum(lengths, size).astype(PETSc.IntType)
+        local = PETSc.Mat().createAIJ(size, nnz=lengths if size else 0, comm=PETSc.COMM_SELF)
+        form = compat.form(self._domain.mesh, form)
+        return matrices.without_round_off(matrices.filled(local, self._node_of_dof, form))
 
 
 def _row_lengths(nodes: Nodes, masters: Integers) -> Integers:

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
-from rlm_fem.base import Floats, Matrix, Rows
+from rlm_fem.base import Floats, Integers, Matrix, Rows
 from rlm_fem.base.parallel import Comm
 
 
@@ -14,6 +15,19 @@ def own_rows(matrix: Matrix) -> Rows:
     from scipy.sparse import csr_matrix
 
     return csr_matrix(matrix.getValuesCSR()[::-1], (matrix.getLocalSize()[0], matrix.getSize()[1]))
+
+
+def filled(matrix: Matrix, node_of_dof: Integers, form: Any) -> Rows:
+    """This rank's rows of a compiled form. The empty matrix only lends its room, and is freed."""
+    to_nodes = PETSc.LGMap().create(node_of_dof.astype(PETSc.IntType), comm=matrix.comm)
+    matrix.setLGMap(to_nodes, to_nodes)
+    matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
+    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+    dolfinx.fem.petsc.assemble_matrix(matrix, form)
+    matrix.assemble()
+    rows = own_rows(matrix)
+    matrix.destroy()
+    return rows
 
 
 def diagonal_rows(values: Floats, first: int, total: int) -> Rows:

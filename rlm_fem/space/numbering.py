@@ -9,7 +9,6 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
@@ -157,15 +156,7 @@ class Numbering:
             nnz=tuple(part.astype(PETSc.IntType) if len(part) else 0 for part in lengths),
             comm=self._domain.comm,
         )
-        to_nodes = PETSc.LGMap().create(numbers, comm=self._domain.comm)
-        matrix.setLGMap(to_nodes, to_nodes)
-        matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
-        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-        dolfinx.fem.petsc.assemble_matrix(matrix, compat.form(self._domain.mesh, form))
-        matrix.assemble()
-        rows = matrices.own_rows(matrix)
-        matrix.destroy()
-        return rows
+        return matrices.filled(matrix, numbers, compat.form(self._domain.mesh, form))
 
 
 def nearest_to_the_middle(numbering: Numbering, points: Floats, comm: parallel.Comm) -> Floats:

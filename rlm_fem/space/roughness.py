@@ -5,6 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from rlm_fem.base import Floats
+from rlm_fem.kernels import compiler
+from rlm_fem.kernels.compiler import pointer
 from rlm_fem.mesh import reference
 from rlm_fem.mesh.tree import halving
 from rlm_fem.space.hanging import numbering_of
@@ -23,16 +25,23 @@ class Roughness:
         self.gain = 2 ** max(space.degree, 2)
 
     def of(self, field: Floats) -> Floats:
-        values = self._numbering.on_leaves(field)
-        if self._space.degree > 1:
-            return _largest(values @ self._highest_modes) / _DECAY
-        offsets, to_gradient = self._shapes
-        misses = np.zeros(values.shape)
-        for along, weights in zip(offsets, to_gradient, strict=True):
-            slope = np.einsum("cn,cn->c", values, weights)[:, None]
-            mean = self._numbering.around_nodes(np.broadcast_to(slope, values.shape))
-            misses += (mean - slope) * along
-        return _largest(misses) / 2
+        if self._space.degree == 1:
+            return self._kinks(field) / 2
+        modes = self._numbering.on_leaves(field) @ self._highest_modes
+        return np.abs(modes.T).max(axis=0) / _DECAY
+
+    def _kinks(self, field: Floats) -> Floats:
+        numbering, kernels = self._numbering, compiler.load(compiler.source_text("kinks.c"))
+        values, nodes = numbering.with_ghosts(field), numbering.leaf_nodes
+        cells = *nodes.shape, len(values), pointer(nodes), pointer(numbering.domain.shape_of_leaf)
+        slopes, at_nodes = np.empty((len(nodes), 3)), np.zeros((3, len(values)))
+        offsets, to_slope = self._shapes
+        kernels.add_slopes(*cells, *map(pointer, (to_slope, values, slopes, at_nodes)))
+        for row in at_nodes[: self._space.domain.mesh.geometry.dim]:
+            row[:] = numbering.with_ghosts(numbering.mean_over_leaves(row))
+        misses = np.empty(len(nodes))
+        kernels.misses(*cells, *map(pointer, (offsets, slopes, at_nodes, misses)))
+        return misses
 
     @cached_property
     def _highest_modes(self) -> Floats:
@@ -48,24 +57,12 @@ class Roughness:
 
     @cached_property
     def _shapes(self) -> tuple[Floats, Floats]:
-        """For each axis: each corner's distance from its leaf's centre, and its part in a slope."""
-        leaves, cell_type = self._numbering.leaves, self._space.domain.cell_type
-        corners = self._numbering.domain.leaf_points()[:, : len(reference.vertices(cell_type))]
-        offsets = corners - corners.mean(axis=1, keepdims=True)
+        """For each shape, each corner's distance from the centre, and its part in the slope."""
+        cell_type = self._space.domain.cell_type
+        corners = self._numbering.domain.shapes[:, : len(reference.vertices(cell_type))]
+        corners = np.pad(corners, ((0, 0), (0, 0), (0, 3 - corners.shape[2])))
+        offsets = np.ascontiguousarray(corners - corners.mean(axis=1, keepdims=True))
         slopes = reference.element(cell_type, 1).tabulate(1, halving.centres(cell_type)[-1:])
-        slopes = slopes[1:, 0, :, 0]
-        tangents = np.tensordot(offsets, slopes, (1, 1))
-        duals = _dual_basis(tangents) if leaves else tangents
-        return offsets.transpose(2, 0, 1).copy(), duals.transpose(1, 0, 2) @ slopes
-
-
-def _largest(values: Floats) -> Floats:
-    return np.abs(values.T).max(axis=0)
-
-
-def _dual_basis(tangents: Floats) -> Floats:
-    """Each cell has a column for each tangent. Cross products are far quicker than a solve."""
-    if tangents.shape[1:] != (3, 3):
-        return tangents @ np.linalg.inv(tangents.swapaxes(1, 2) @ tangents)
-    duals = np.cross(tangents[..., [1, 2, 0]], tangents[..., [2, 0, 1]], axis=1)
-    return duals / (duals[..., 0] * tangents[..., 0]).sum(axis=1)[:, None, None]
+        tangents = slopes[1:, 0, :, 0] @ offsets
+        duals = np.linalg.solve(tangents @ tangents.swapaxes(1, 2), tangents)
+        return offsets, np.ascontiguousarray(slopes[1:, 0, :, 0].T @ duals)

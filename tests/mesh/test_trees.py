@@ -9,6 +9,8 @@ from rlm_fem.mesh import reference
 from rlm_fem.mesh.tree import forest, halving
 from rlm_fem.mesh.tree.refined import RefinedDomain
 from rlm_fem.space.carrying import Carrier
+from rlm_fem.space.hanging import HangingNumbering
+from rlm_fem.space.matrices import own_rows
 from rlm_fem.space.parts import connected_parts
 from rlm_fem.space.space import Space
 
@@ -97,6 +99,16 @@ def test_the_matrices_are_exact_for_a_polynomial(name, degree):
     slopes = degree**2 / (2 * degree - 1) + (0, 1, 5)[space.dimension - 1]
     assert space.pair(space.laplacian.times(field), field) == pytest.approx(slopes, rel=1e-11)
     assert space.pair(space.load_of(x**degree), x**degree) == pytest.approx(1 / (2 * degree + 1))
+
+
+@pytest.mark.parametrize("name, degree", SPACES)
+def test_one_matrix_for_each_shape_gives_what_dolfinx_assembles(monkeypatch, name, degree):
+    leaves = shallow(name, degree)
+    by_shape = space_on(leaves, degree)
+    assert len(by_shape.domain.shapes) < len(leaves)
+    monkeypatch.setattr(HangingNumbering, "_by_shape", HangingNumbering._cell_by_cell)
+    ours, theirs = (own_rows(space.stiffness) for space in (by_shape, space_on(leaves, degree)))
+    assert abs(ours - theirs).max() < 1e-12 * abs(theirs).max()
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3, 4])

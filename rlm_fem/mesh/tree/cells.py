@@ -1,5 +1,6 @@
 """Any cells of the trees, as arrays. Nothing here is collective."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,8 @@ from rlm_fem.mesh import reference
 from rlm_fem.mesh.tree import halving
 from rlm_fem.mesh.tree.labels import TAGS, Labels
 from rlm_fem.mesh.tree.roots import Roots
+
+_IN_THE_CACHE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,13 @@ class Cells:
         return len(self.keys)
 
     def __getitem__(self, chosen: Any) -> "Cells":
-        return Cells(self.roots, self.keys[chosen], self.levels[chosen], self.frames[chosen])
+        # Taking whole rows is several times quicker than indexing.
+        rows = np.arange(len(self))[chosen]
+        return Cells(self.roots, *(own.take(rows, 0) for own in self.arrays))
+
+    @property
+    def arrays(self) -> tuple[Any, ...]:
+        return self.keys, self.levels, self.frames
 
     @property
     def brood(self) -> int:
@@ -75,15 +84,17 @@ class Cells:
         frames = (_down(self.roots) @ self.frames[:, None]).reshape(-1, *self.frames.shape[1:])
         return Cells(self.roots, keys.ravel(), levels.repeat(self.brood), frames)
 
-    def merged(self, others: "Cells") -> "Cells":
-        """Both, in the order of their keys."""
-        keys, levels = np.append(self.keys, others.keys), np.append(self.levels, others.levels)
-        both = Cells(self.roots, keys, levels, np.concatenate([self.frames, others.frames]))
-        return both[np.argsort(keys, kind="stable")]
+    def merged(self, *others: "Cells") -> "Cells":
+        """All, in the order of their keys."""
+        columns = zip(*(own.arrays for own in (self, *others)), strict=True)
+        together = Cells(self.roots, *map(np.concatenate, columns))
+        return together[np.argsort(together.keys, kind="stable")]
 
     def in_roots(self, places: Floats) -> Floats:
         """For each cell, where these places of its reference cell lie in its root's."""
-        return np.tensordot(self.frames, halving.affine(places), (1, -1)).swapaxes(1, 2)
+        axes = self.roots.dimension
+        mix = np.kron(halving.affine(places).T, np.eye(axes))
+        return (self.frames.reshape(-1, len(mix)) @ mix).reshape(len(self), len(places), axes)
 
     def in_space(self, places: Floats) -> Floats:
         return self.roots.in_space(self.root_numbers, self.in_roots(places))
@@ -95,8 +106,15 @@ class Cells:
 
     def labels(self, places: Floats, levels: Integers, by: Labels | None = None) -> Integers:
         """Those of the places, each tagged with a level for its cell."""
-        untagged = (by or self.roots.joined).at(self.root_numbers, self.in_roots(places))
-        return untagged + levels[:, None] + 1
+        at = (by or self.roots.joined).at
+        parts = (at(own.root_numbers, own.in_roots(places)) for own in self.batches(len(places)))
+        return np.concatenate(list(parts)) + (levels[:, None] + 1)
+
+    def batches(self, places: int) -> Iterator["Cells"]:
+        """At least one, each so small that work on so many places a cell stays in the cache."""
+        count = _IN_THE_CACHE // max(places, 1)
+        for first in range(0, max(len(self), 1), count):
+            yield Cells(self.roots, *(own[first : first + count] for own in self.arrays))
 
     def corner_labels(self) -> Integers:
         return self.labels(reference.vertices(self.roots.cell_type), self.levels)

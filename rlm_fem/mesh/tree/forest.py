@@ -46,11 +46,8 @@ def joined(leaves: Cells, willing: Mask) -> Cells:
     firsts = firsts[willing[firsts[:, None] + np.arange(leaves.brood)].all(axis=1)]
     stays, parents = np.ones(len(leaves), dtype=bool), leaves[:0]
     for level in range(finest_level(leaves), 0, -1):
-        finer = parents_of(
-            leaves[stays & (leaves.levels == level + 1)].merged(
-                parents[parents.levels == level + 1]
-            )
-        )
+        finer = leaves[stays & (leaves.levels == level + 1)]
+        finer = parents_of(finer.merged(parents[parents.levels == level + 1]))
         due = firsts[leaves.levels[firsts] == level]
         points = (own := leaves[due].parents()).labels(lattice, own.levels + 1)
         is_free = ~contains(comm, finer.corner_labels(), points).any(axis=1)
@@ -61,13 +58,17 @@ def joined(leaves: Cells, willing: Mask) -> Cells:
 
 def widened(leaves: Cells, parents: Cells, rings: Integers) -> Cells:
     """Halves rings of cells around these parents, as many as is given for each level."""
+    finest = []
     for ring in range(rings.max(initial=0)):
-        parents = parents[rings[parents.levels] > ring]
-        (near,) = np.nonzero(np.append(rings, 0)[leaves.levels] > ring)
+        # Most leaves cannot be halved, and are set aside.
+        is_finest = leaves.levels == leaves.roots.levels
+        finest.append(leaves[is_finest])
+        parents, leaves = parents[rings[parents.levels] > ring], leaves[~is_finest]
+        (near,) = np.nonzero(rings[leaves.levels] > ring)
         chosen, corners = np.zeros(len(leaves), dtype=bool), leaves[near].corner_labels()
         chosen[near] = contains(leaves.roots.comm, parents.corner_labels(), corners).any(axis=1)
         parents, leaves = leaves[chosen], halved(leaves, chosen)
-    return leaves
+    return leaves.merged(*finest)
 
 
 def families(leaves: Cells) -> Integers:
@@ -79,8 +80,7 @@ def families(leaves: Cells) -> Integers:
 
 def parents_of(cells: Cells) -> Cells:
     """Each about once, of cells in order. Not collective."""
-    cells = cells[cells.levels > 0]
-    return cells[np.diff(cells.parent_names, prepend=-1) != 0].parents()
+    return cells[(np.diff(cells.parent_names, prepend=-1) != 0) & (cells.levels > 0)].parents()
 
 
 def shared_out(leaves: Cells) -> Cells:
@@ -93,7 +93,7 @@ def shared_out(leaves: Cells) -> Cells:
     starts = np.maximum.accumulate(numbers * (_is_a_first_child(leaves) | (leaves.levels == 0)))
     earlier = max([0, *comm.allgather(starts.max(initial=0))[: comm.rank]])
     route = Route(comm, np.maximum(starts, earlier) * comm.size // sum(counts))
-    return Cells(leaves.roots, *map(route.send, (leaves.keys, leaves.levels, leaves.frames)))
+    return Cells(leaves.roots, *map(route.send, leaves.arrays))
 
 
 def _is_a_first_child(leaves: Cells) -> Mask:

@@ -3,14 +3,12 @@
 Its cells are not joined across a change of level or between ranks. `space/hanging.py` does that.
 """
 
-from typing import Any
-
 import numpy as np
 
 from rlm_fem.base import Floats, Integers, compat
 from rlm_fem.mesh import reference, symmetry
 from rlm_fem.mesh.domain import Domain
-from rlm_fem.mesh.tree import halving
+from rlm_fem.mesh.tree import halving, shapes
 from rlm_fem.mesh.tree.cells import Cells
 from rlm_fem.mesh.tree.labels import Labels
 from rlm_fem.mesh.tree.nodes import Nodes
@@ -23,23 +21,26 @@ class RefinedDomain(Domain):
         self._nodes: dict[tuple[int, Labels], Nodes] = {}
         comm, (degree, variant) = roots.comm, compat.geometry_element(roots.domain.mesh)
         nodes = self.nodes(degree, roots.apart)
-        counts = comm.allgather((len(nodes.labels), len(leaves)))
-        first_point, first_cell = np.sum([(0, 0), *counts[: comm.rank]], axis=0)
         points = nodes.points(slice(None), np.array(roots.shape.points))
-        self._points, self._leaf_points = points, nodes.of_leaves
-        options: dict[str, Any] = {"degree": degree, "variant": variant, "stay": True}
-        cells = first_point + nodes.of_leaves
-        super().__init__(compat.create_mesh(comm, roots.cell_type, cells, points, **options))
+        #: For each leaf its shape, and for each shape the points of one leaf, corners first.
+        firsts, self.shape_of_leaf = shapes.classified(leaves)
+        self.shapes: Floats = points[nodes.of_leaves[firsts]]
+        cells = nodes.of_leaves
+        super().__init__(compat.create_apart(comm, roots.cell_type, cells, points, degree, variant))
         #: For each of the mesh's cells, its place among the leaves.
-        self.leaf_of_cell: Integers = self.cell_keys - first_cell
-        cells_in_order = leaves[self.leaf_of_cell]
-        self.cell_keys, in_root = cells_in_order.keys, cells_in_order.root_numbers
+        self.leaf_of_cell: Integers = self.cell_keys - sum(comm.allgather(len(leaves))[: comm.rank])
+        self.cell_keys = leaves.keys[self.leaf_of_cell]
+        in_root = leaves.root_numbers[self.leaf_of_cell]
         self.marks = roots.zones[in_root, None]
-        sides = _sides_in_roots(cells_in_order)
+        marked = np.bitwise_or.reduce([roots.outer_bits, *roots.facet_bits.values()])
+        (near,) = np.nonzero(marked[in_root])
+        batches = leaves[self.leaf_of_cell[near]].batches(len(reference.facets(self.cell_type)))
+        sides = np.concatenate(list(map(_sides_in_roots, batches)))
 
         def inherited(bits: Integers) -> Integers:
-            is_on = sides & bits[in_root, None] != 0
-            return np.packbits(is_on, axis=1, bitorder="little")[:, 0]
+            own, is_on = np.zeros(len(leaves), np.uint8), sides & bits[in_root[near], None] != 0
+            own[near] = is_on @ (np.uint8(1) << np.arange(sides.shape[1], dtype=np.uint8))
+            return own
 
         self.facet_bits = {name: inherited(bits) for name, bits in roots.facet_bits.items()}
         self.outer_bits = inherited(roots.outer_bits)
@@ -47,19 +48,14 @@ class RefinedDomain(Domain):
 
     def leaf_volumes(self) -> Floats:
         """By the midpoint rule."""
-        leaves, slopes = (
-            self.leaves,
-            self.leaves.roots.shape.tabulate(1, halving.centres(self.cell_type)[-1:]),
-        )
-        points = self.leaf_points()
-        tangents = np.tensordot(points - points[:, :1], slopes[1:, 0, :, 0], (1, 1))
-        volumes = np.sqrt(np.linalg.det(tangents.swapaxes(1, 2) @ tangents))
-        volumes *= symmetry.weight(self.coordinates, points[:, :, 0] @ slopes[0, 0, :, 0])
-        return volumes * reference.gauss_rule(leaves.roots.cell_type, 1)[1].sum()
-
-    def leaf_points(self) -> Floats:
-        """Those that give each leaf its shape. The corners come first."""
-        return self._points[self._leaf_points]
+        roots, points = self.leaves.roots, self.shapes
+        slopes = roots.shape.tabulate(1, halving.centres(self.cell_type)[-1:])[:, 0, :, 0]
+        tangents = np.tensordot(points - points[:, :1], slopes[1:], (1, 1))
+        volumes = np.sqrt(np.linalg.det(tangents.swapaxes(1, 2) @ tangents))[self.shape_of_leaf]
+        if not self.is_cartesian:
+            middles = self.leaves.in_space(halving.centres(self.cell_type)[-1:])
+            volumes *= symmetry.weight(self.coordinates, middles[:, 0, 0])
+        return volumes * reference.gauss_rule(self.cell_type, 1)[1].sum()
 
     def nodes(self, degree: int, by: Labels) -> Nodes:
         if (degree, by) not in self._nodes:

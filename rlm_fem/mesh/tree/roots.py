@@ -37,6 +37,7 @@ class Roots:
         in_3d = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
         self.bounds = in_3d.min(axis=0), in_3d.max(axis=0)
         self._frames = self._if_affine()
+        self.are_affine = self._frames is not None
         self.zones = self._gathered(domain.marks[:, 0])[order]
         self.facet_bits = {n: self._gathered(b)[order] for n, b in domain.facet_bits.items()}
         vertices = in_order_of_use(cells[order, :corners])
@@ -67,7 +68,7 @@ class Roots:
     def in_space(self, cells: Integers, places: Floats) -> Floats:
         """`places` has several for each of the cells, in the reference cell."""
         if self._frames is not None:
-            frames = self._frames[cells]
+            frames = self._frames.take(cells, axis=0)
             return frames[:, :1] + places @ frames[:, 1:]
         if self.shape.degree > 1:
             basis = self.shape.tabulate(0, places.reshape(-1, self.dimension))[0, :, :, 0]
