@@ -22,6 +22,11 @@ pointer = _cffi_backend.FFI().from_buffer
 NOTHING = cffi.FFI().NULL
 
 
+def address(target: Any) -> int:
+    """Of a kernel, or of what a `pointer` points to."""
+    return int(_cffi_backend.FFI().cast("uintptr_t", target))
+
+
 def source_text(name: str) -> str:
     return Path(__file__).with_name(name).read_text()
 

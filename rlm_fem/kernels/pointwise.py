@@ -59,6 +59,11 @@ class Pointwise:
         self._run(*self._tables[job], len(weights), *arrays, self._kept, pointer(totals))
         return totals.tolist()
 
+    def entry(self, job: str) -> list[int]:
+        """For a caller in C: the address of `run`, its arguments for the job, and `kept`."""
+        parts = self._run, *self._tables[job], self._kept
+        return [part if isinstance(part, int) else compiler.address(part) for part in parts]
+
 
 def _cut(schedules: list[Schedule], length: int) -> tuple[dict[str, int], list[list[Loop]]] | None:
     """The distinct texts with their numbers, and each job's loops. None if the texts are long."""

@@ -138,6 +138,17 @@ class Domain:
         """The owned cells along a boundary, and which facet of each lies on it."""
         return facets_in(self.facet_bits[self.boundary_called(name)])
 
+    def exposed_bits(self) -> Integers:
+        """The facets on the body's surface, which those of periodic seams are not. Collective."""
+        if self.box_arguments is not None:
+            return np.bitwise_or.reduce(
+                [np.zeros(self.cell_count, np.uint8), *self.facet_bits.values()]
+            )
+        facets = compat.cell_facets(self.mesh)[: self.cell_count]
+        outer = np.isin(facets, dolfinx.mesh.exterior_facet_indices(self.mesh.topology))
+        seams = np.bitwise_or.reduce(self.marks[:, 1:], axis=1)
+        return (outer @ (1 << np.arange(facets.shape[1])) & ~seams).astype(np.uint8)
+
     def _mark(self, name: str, where: Any, facet_tags: Any) -> Integers:
         facets = compat.cell_facets(self.mesh)[: self.cell_count]
         if callable(where):

@@ -56,7 +56,7 @@ def gauss_rule(cell_type: str, exact_to: int) -> tuple[Floats, Floats]:
 
 def basis_at(cell_type: str, degree: int, points: Floats) -> Floats:
     """A row for each point, a column for each basis function."""
-    return element(cell_type, degree).tabulate(0, points)[0, :, :, 0]
+    return element(cell_type, degree).tabulate(0, np.ascontiguousarray(points))[0, :, :, 0]
 
 
 def nodal_rule(cell_type: str, degree: int) -> tuple[Floats, Floats]:
@@ -64,6 +64,21 @@ def nodal_rule(cell_type: str, degree: int) -> tuple[Floats, Floats]:
     return np.array(element(cell_type, degree).points), weights @ basis_at(
         cell_type, degree, points
     )
+
+
+def top_modes(cell_type: str, degree: int, axis: int) -> Floats:
+    """From a cell's values to what one degree less would miss of them, along an axis if it can."""
+    nodes = np.array(element(cell_type, degree).points)
+    if degree == 1:
+        return np.eye(len(nodes))
+    kind, along = ("interval", [axis]) if cell_type in TENSOR_CELLS else (cell_type, slice(None))
+    fewer = np.array(element(kind, degree - 1).points)
+    kept = np.zeros((len(nodes), len(nodes)))
+    for place, weights in zip(fewer, basis_at(kind, degree - 1, nodes[:, along]).T, strict=True):
+        moved = nodes.copy()
+        moved[:, along] = place
+        kept += weights[:, None] * basis_at(cell_type, degree, moved)
+    return np.eye(len(nodes)) - kept
 
 
 def linear_parts(cell_type: str, degree: int) -> Integers:

@@ -91,15 +91,6 @@ class HangingNumbering(Numbering):
     def _leaves_at_nodes(self) -> Floats:
         return self.sum_from_leaves(np.ones(self.leaf_nodes.shape))
 
-    def mean_of(self, nodes: Integers, values: Floats) -> Floats:
-        """For each owned node, that of the values given for it. Those of hanging ones are left."""
-        nodes, gather = nodes.ravel(), super().gathered
-        sums, counts = (
-            gather(lambda y, given=given: np.copyto(y, np.bincount(nodes, given, len(y))))  # type: ignore[misc]
-            for given in (values.ravel(), None)
-        )
-        return sums / counts
-
     def linked_nodes(self) -> Integers:
         """Each cell's nodes, with a master in place of each that hangs."""
         matrix = self._to_hanging

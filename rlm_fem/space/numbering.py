@@ -6,7 +6,7 @@ boundaries and long rows of equal stencils. DOLFINx's own numbering does not.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -105,6 +105,30 @@ class Numbering:
         add(self._buffer)
         self._ghosted.ghostUpdate(PETSc.InsertMode.ADD_VALUES, PETSc.ScatterMode.REVERSE)
         return self._buffer[: self.size].copy()
+
+    @property
+    def extended_size(self) -> int:
+        """The length of an array `with_ghosts`."""
+        return len(self._buffer)
+
+    def extended(self, *fields: Floats) -> list[Floats]:
+        """Each `with_ghosts`, and valid for as long as the field is."""
+        if self.is_plain and self._domain.comm.size == 1:
+            return list(map(np.ascontiguousarray, fields))
+        return [self.with_ghosts(field).copy() for field in fields]
+
+    def folded(self, sums: Floats) -> Floats:
+        """`gathered` for each row."""
+        if self.is_plain and self._domain.comm.size == 1:
+            return sums
+        rows = [self.gathered(partial(np.copyto, src=row)) for row in sums]
+        return np.reshape(rows, (len(sums), self.size))
+
+    def mean_of(self, nodes: Integers, values: Floats) -> Floats:
+        """For each owned node, that of the values given for it, or 0. No hanging one counts."""
+        parts = (np.bincount(nodes.ravel(), w, self.extended_size) for w in (values.ravel(), None))
+        sums, counts = (Numbering.gathered(self, partial(np.copyto, src=own)) for own in parts)
+        return sums / np.maximum(counts, 1)
 
     def to_dofs(self, field: Floats) -> Floats:
         """The field at all local degrees of freedom, ghosts included."""

@@ -43,8 +43,11 @@ class RefinedDomain(Domain):
             return own
 
         self.facet_bits = {name: inherited(bits) for name, bits in roots.facet_bits.items()}
-        self.outer_bits = inherited(roots.outer_bits)
+        self.outer_bits, self._exposed = inherited(roots.outer_bits), inherited(roots.exposed_bits)
         self.adopt(roots.domain.traits)
+
+    def exposed_bits(self) -> Integers:
+        return self._exposed
 
     def leaf_volumes(self) -> Floats:
         """By the midpoint rule."""

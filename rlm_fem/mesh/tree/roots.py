@@ -40,6 +40,7 @@ class Roots:
         self.are_affine = self._frames is not None
         self.zones = self._gathered(domain.marks[:, 0])[order]
         self.facet_bits = {n: self._gathered(b)[order] for n, b in domain.facet_bits.items()}
+        self.exposed_bits = self._gathered(domain.exposed_bits())[order]
         vertices = in_order_of_use(cells[order, :corners])
         #: Labels of places as they lie in space, and with periodic images alike.
         self.apart = self.joined = Labels(

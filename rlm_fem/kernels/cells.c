@@ -1,0 +1,73 @@
+/* A weak form without a matrix: from the nodes to the points of LANES cells at a time, through the
+   loops of pointwise.c, and back. LANES, NODES, POINTS and SHAPES are defined above this text.
+   SHAPES is 1 if each cell's geometry is the same at all its points, and otherwise POINTS. */
+
+#include <stdint.h>
+#include <string.h>
+
+typedef double Lanes __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double))));
+typedef void Loops(long, long, long, const int64_t *, const double *, long, const void *,
+                   const void *, const void *, void *, double *, double *);
+
+/* A sparse table with as many entries in each row. `owner` is the field that it reads or feeds. */
+typedef struct { int64_t owner, width; const int32_t *columns; const double *entries; } Table;
+
+typedef struct {
+    int64_t cells, measures, reads, writes;
+    const int32_t *nodes;
+    const Lanes *geometry;
+    const double *weights;
+    const Table *to_points, *to_nodes;
+    Lanes *work;
+    Loops *loops;
+    int64_t sums, results, count;
+    const int64_t *calls;
+    const double *numbers;
+    double *kept;
+} Form;
+
+static inline void times(const Table *table, int rows, const Lanes *x, Lanes *y, int adds)
+{
+    const int32_t *column = table->columns;
+    const double *entry = table->entries;
+    for (int row = 0, width = table->width; row < rows; row++) {
+        Lanes sum = adds ? y[row] : (Lanes){0};
+        for (int k = 0; k < width; k++) sum += *entry++ * x[*column++];
+        y[row] = sum;
+    }
+}
+
+/* Adds to `outputs` and to the sums in `totals`, whose other entries are maxima. The first of a
+   cell's `measures` is its volume, and the rest are what the loops need of its inverse Jacobian. */
+EXPORT void apply(const Form *form, const void *inputs[], void *outputs[], double *totals)
+{
+    Lanes *own = form->work, *at = own + NODES, *shape = at + form->reads * POINTS;
+    Lanes *out = shape + form->measures * POINTS;
+    const Lanes *geometry = form->geometry;
+    double found[form->results + 1];
+    for (long first = 0; first < form->cells; first += LANES) {
+        const int32_t *node = form->nodes + first * NODES;
+        for (long k = 0; k < form->reads; k++) {
+            const Table *table = form->to_points + k;
+            const double *x = inputs[table->owner];
+            if (!k || table->owner != table[-1].owner)
+                for (int i = 0; i < NODES * LANES; i++) ((double *)own)[i] = x[node[i]];
+            times(table, POINTS, own, at + k * POINTS, 0);
+        }
+        for (long k = 0; k < form->measures; k++, geometry += SHAPES)
+            for (int p = 0; p < POINTS; p++)
+                shape[k * POINTS + p] = geometry[p % SHAPES] * (k ? 1 : form->weights[p]);
+        form->loops(form->sums, form->results, form->count, form->calls, form->numbers,
+                    POINTS * LANES, at, shape, shape, out, form->kept, found);
+        for (long k = 0; k < form->results; k++)
+            if (k < form->sums) totals[k] += found[k];
+            else if (found[k] > totals[k]) totals[k] = found[k];
+        for (long k = 0; k < form->writes; k++) {
+            const Table *table = form->to_nodes + k;
+            double *y = outputs[table->owner];
+            times(table, NODES, out + k * POINTS, own, k && table->owner == table[-1].owner);
+            if (k + 1 == form->writes || table->owner != table[1].owner)
+                for (int i = 0; i < NODES * LANES; i++) y[node[i]] += ((double *)own)[i];
+        }
+    }
+}
