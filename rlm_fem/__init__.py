@@ -19,11 +19,13 @@ from rlm_fem.output.loading import load
 from rlm_fem.output.pictures import plot
 from rlm_fem.physics.crystal import PhaseFieldCrystal, SwiftHohenberg
 from rlm_fem.physics.fields import Conserved, Diffusing, NonConserved
+from rlm_fem.physics.flow import Flow
 from rlm_fem.physics.grains import grains
 from rlm_fem.physics.initial import droplets, image, noise
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.one_field import AllenCahn, CahnHilliard, ConservedAllenCahn
 from rlm_fem.physics.potentials import DoubleWell, FloryHuggins, LennardJones, Potential
+from rlm_fem.physics.two_fluids import TwoFluids
 from rlm_fem.running.adapting.refinement import Refinement
 from rlm_fem.schemes.ieq import IEQ
 from rlm_fem.schemes.lm import LM
@@ -53,6 +55,7 @@ __all__ = [
     "Elasticity",
     "Electrostatics",
     "FloryHuggins",
+    "Flow",
     "History",
     "InputError",
     "LennardJones",
@@ -64,6 +67,7 @@ __all__ = [
     "Simulation",
     "StepError",
     "SwiftHohenberg",
+    "TwoFluids",
     "__version__",
     "box",
     "droplets",

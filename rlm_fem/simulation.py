@@ -139,11 +139,14 @@ class Simulation:
         return self._probes.particles(condition)
 
     def set(self, field: str, value: Any) -> None:
-        """Gives a `field` or a family a new `value`, in any form that `initial` takes.
+        """Gives a `field`, a family or a flow's "velocity" a new `value`, as `initial` would.
 
         An expression may also hold the present fields and t. It may be called in a callback.
         """
         self._views.require_untouched(but=value)
+        if self._engine.system.fluid and field == "velocity":
+            steering.set_velocity(self._engine, value)
+            return self._views.refresh()
         try:
             (self._engine.mesher or steering).set_field(self._engine, field, value)
         finally:

@@ -7,6 +7,7 @@ import numpy as np
 from rlm_fem.base import Floats, LastFew
 from rlm_fem.base.timing import Stopwatch
 from rlm_fem.energy.energy import Energy
+from rlm_fem.flow.fluid import Fluid
 from rlm_fem.formulas.symbols import COORDINATES
 from rlm_fem.kinetics.dispersion import Dispersion
 from rlm_fem.kinetics.hurdles import Hurdles
@@ -34,6 +35,11 @@ class System:
         self.kinetics = kinetics = list(map(composer.kinetics_of, self.problem.modes))
         self.network = Network.of(discrete)
         self.hurdles = Hurdles(discrete, bool(preferences.tolerance)) if self.network else None
+        flow = self.model.flow
+        self.fluid = flow and Fluid(discrete, flow, kinetics, preferences)
+        is_open = bool(self.fluid and self.fluid.ports.are_open)
+        #: The modes that sources or boundaries do work on.
+        self.worked_on = [k.row for k in kinetics if k.takes_work or is_open]
         #: Whether the fields can go round in circles, with nothing that pulls them back on course.
         self.may_oscillate = self.model.velocity is not None or bool(self.network and kinetics[1:])
         self.is_noisy = bool(self.model.temperature) and any(k.descends for k in kinetics)
@@ -51,6 +57,7 @@ class System:
         #: The fixed values that vary in time.
         self.moving = [c for k in kinetics for c in (k.law.fixed, k.law.fixed_mu) if c.timed]
         timed = [*composer.timed_values(), *self.energy.timed]
+        timed += self.fluid.timed if self.fluid else []
         timed += [data for k in kinetics for data in k.timed]
         timed += [data for held in self.moving for data in held.timed_data(True)]
         self.events = EventDetector(discrete.comm, timed) if timed else None

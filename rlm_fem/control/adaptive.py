@@ -156,7 +156,8 @@ class AdaptiveSteps:
         now = state.fields.at(just_after(state.time))
         if system.energy.varies:
             state = state._replace(evaluation=state.evaluation.at(now))
-        speed = system.at(Extrapolation(now, now)).speed(state.mu_load())
+        carried = state.motion.now.supplies if state.motion else None
+        speed = system.at(Extrapolation(now, now, carried=carried)).speed(state.mu_load())
         if not (pace := self.norm.of(system, state, (1, speed))):
             return at_rest
         return max(AIM / pace, FEWEST_ULPS * math.ulp(state.time))

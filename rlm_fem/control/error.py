@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rlm_fem.base import Floats
+from rlm_fem.control import velocity
 from rlm_fem.control.controller import AIM
 from rlm_fem.stepping.state import State
 from rlm_fem.stepping.stencils import extrapolation
@@ -67,19 +68,21 @@ class ErrorNorm:
             return Estimate(AIM, 0, AIM)
         distances = _distances(step, new, reached)
         fault = max(map(operator.truediv, distances, self.allowed(step.system, new))) / _PEAK
+        of_the_flow = velocity.error(step, new, reached, self.tolerance, self.leeway(order))
         if order == 1:
             # No step of the first order could follow a slight motion in full.
+            fault = max(fault, of_the_flow)
             moved = self.of(step.system, new, *new.changes([1.0]))
             return Estimate(
                 _PEAK / 2 * fault, reached, fault, 1 / (_OF_THE_CHANGE * moved + _NOTHING)
             )
         if reached < order:
-            return Estimate(fault, reached, fault)
+            return Estimate(fault := max(fault, of_the_flow), reached, fault)
         inertia *= step.dt * any(new.stabilization)
         thirds = _distances(step, new, 2) if inertia and order > 2 else distances
         # The last change stands for the motion, so that a retry is not judged more strictly.
         moves = step.discrete.largest(*old.changes([max(step.dt / old.dt, 1.0)]))
-        error, slightness = 0.0, math.inf
+        error, slightness = of_the_flow, math.inf
         for number, family in enumerate(step.system.model.families):
             rows = family.rows
             move, least = max(moves[rows]), self._least_change(step.system, rows, new)

@@ -8,8 +8,8 @@ import numpy as np
 from rlm_fem.base import parallel
 from rlm_fem.control.error import ErrorNorm
 from rlm_fem.formulas.derivatives import gradient
-from rlm_fem.formulas.graph import ZERO, evaluate_all
-from rlm_fem.formulas.symbols import TIME, rate_of
+from rlm_fem.formulas.graph import evaluate_all
+from rlm_fem.formulas.symbols import TIME, at_rest
 from rlm_fem.stepping.stability import Stability
 
 #: The error that a hidden wave may make as it grows by a factor e, at the default tolerance.
@@ -77,7 +77,8 @@ def _has_lost_its_waves(stability: Stability, norm: ErrorNorm) -> bool:
         has_decayed = 100 * spread < most - least
         if spread > (_TOO_FAINT if has_decayed else _ROUND_OFF) * size:
             return False
-    return len(summary.low) <= _MOST_FIELDS and not stability.system.model.interactions
+    model = stability.system.model
+    return len(summary.low) <= _MOST_FIELDS and not (model.interactions or model.flow)
 
 
 def _rate_about_the_mean(stability: Stability) -> float:
@@ -85,8 +86,8 @@ def _rate_about_the_mean(stability: Stability) -> float:
     system, state = stability.system, stability.state
     problem, symbols, space = system.problem, system.model.symbols, system.space
     forces = gradient(problem.in_modes(problem.bulk), symbols)
-    sources = [problem.in_modes(mode.reaction or ZERO) for mode in problem.modes]
-    values = dict.fromkeys(map(rate_of, symbols), 0.0) | dict(problem.interface(0).potential.others)
+    sources = [problem.in_modes(at_rest(mode.reaction, symbols)) for mode in problem.modes]
+    values = dict(problem.interface(0).potential.others)
     values |= zip(symbols, problem.state_of(np.array(state.summary.low)), strict=True)
     entries = [entry for formula in (*forces, *sources) for entry in gradient(formula, symbols)]
     matrices = np.nan_to_num(evaluate_all(entries, values | {TIME: state.time}), posinf=0, neginf=0)

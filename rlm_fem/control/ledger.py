@@ -6,9 +6,13 @@ energy must not rise by more than the sum. All of it is collective.
 
 import math
 
+from rlm_fem.flow.work import End
+from rlm_fem.flow.work import work as flow_work
 from rlm_fem.schemes.scheme import Scheme
+from rlm_fem.stepping.landing import just_after
 from rlm_fem.stepping.state import State
 from rlm_fem.stepping.step import Step
+from rlm_fem.system import System
 
 #: A change of this fraction of a field's size is so small that mu varies linearly along it.
 _TINY = 1e-6
@@ -18,7 +22,7 @@ def unexplained_rise(scheme: Scheme, step: Step, new: State) -> float:
     """By how much the true energy rose beyond the work. A fall needs no explanation."""
     old, summary = step.state.summary, new.summary
     rise, round_off = summary.energy - old.energy, max(old.round_off, summary.round_off)
-    if rise > round_off and not step.system.energy.varies:
+    if rise > round_off and not (step.system.energy.varies or new.motion):
         rise = min(rise, _bound_from_the_slopes(step, new))
     rise -= round_off
     # With a factor other than 1 on F', the flow lowers the energy with that factor on F.
@@ -46,7 +50,15 @@ def work(step: Step, new: State) -> dict[str, float]:
         earlier = new.evaluation.at(new.fields.at(old.fields.time))
         gains = later.value() - old.evaluation.value(), new.evaluation.value() - earlier.value()
         entries["time"] = max(system.discrete.total(*gains))
-    if system.driven:
-        ends = {old.time: old.mu_load(), new.time: new.mu_load()}
-        entries |= step.operator.work(step.implicit, step.drift, new.history[0].values, ends)
+    if system.worked_on:
+        ends, change = {old.time: old.mu_load(), new.time: new.mu_load()}, new.history[0].values
+        entries |= step.operator.work(step.implicit, step.drift, change, ends, system.worked_on)
+    if system.fluid:
+        both = _end(system, old, just_after(old.time)), _end(system, new, new.fields.time)
+        entries["flow"] = flow_work(system.space, system.fluid, both, step.dt, system.worked_on)
     return entries
+
+
+def _end(system: System, state: State, time: float) -> End:
+    assert state.motion
+    return End(state.fields.at(time), system.mu(state.mu_load(), state.time), state.motion.now)

@@ -2,9 +2,9 @@
 
 import math
 
-from rlm_fem.space.discretisation import Discretisation
 from rlm_fem.stepping.stability import Stability
 from rlm_fem.stepping.state import State
+from rlm_fem.system import System
 
 
 class SteadyTest:
@@ -19,11 +19,14 @@ class SteadyTest:
         self._window = max(times)
         self._since, self._rate = 0.0, -1.0
 
-    def passes(self, discrete: Discretisation, state: State) -> bool:
+    def passes(self, system: System, state: State) -> bool:
         """Collective."""
         # A field that has just been set has no step behind it.
         change = state.changes([1.0])
-        rate = max(discrete.root_mean_squares(*change)) / state.dt if change else math.inf
+        rate = max(system.discrete.root_mean_squares(*change)) / state.dt if change else math.inf
+        if change and system.fluid and (motion := state.motion):
+            gained = system.fluid.size(motion.now.velocity - motion.past[1].velocity)
+            rate = max(rate, gained / state.dt)
         if rate >= self._limit or rate > 1.001 * self._rate:
             self._since, self._rate = state.time, rate if rate < self._limit else -1.0
             return False

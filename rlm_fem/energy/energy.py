@@ -39,10 +39,12 @@ class Summary(NamedTuple):
     reach: list[float]
     #: The parts of the energy, by `Energy.part_names`.
     parts: list[float]
+    #: The kinetic and the gravitational energy of a flow, which are the last two of those.
+    flow_energy: float = 0.0
 
     @property
     def energy(self) -> float:
-        return self.gradient_energy + self.potential_energy
+        return self.gradient_energy + self.potential_energy + self.flow_energy
 
 
 class Evaluation(NamedTuple):
@@ -84,7 +86,7 @@ class Energy:
         added = [interaction.term(discrete, preferences) for interaction in model.interactions]
         self.terms: list[Term] = [*self.local_terms, *anisotropic, *added]
         names = dict.fromkeys(["gradient", *(term.name for term in self.terms)])
-        self.part_names = list(names) if added else []
+        self.part_names = list(names) if added or model.flow else []
         self.timed = [timed for term in self.terms for timed in term.timed]
         formulas = [problem.bulk, *problem.walls.values()]
         formulas += [anisotropy.kappa for anisotropy in problem.anisotropies.values()]

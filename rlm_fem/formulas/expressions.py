@@ -36,12 +36,13 @@ class Names:
         self,
         fields: Mapping[str, Formula | list[Formula]] | None = None,
         define: Mapping[str, Any] | None = None,
+        solved: Mapping[str, Formula] | None = None,
     ) -> None:
         self._known = {
             name: Part(value, name) if isinstance(value, list) else Part([value])
             for name, value in (fields or {}).items()
         }
-        self._fields = list(self._known)
+        self._fields, self._solved = list(self._known), solved or {}
         self._symbols = [part.formulas[0] for part in self._known.values() if not part.family]
         #: The model's DOLFINx Functions and its numbers by region, by their symbols.
         self.functions: dict[Formula, symbols.GivenFunction] = {}
@@ -60,6 +61,11 @@ class Names:
     def variables(self) -> list[Formula]:
         """What an energy may depend on."""
         return [*self._symbols, *COORDINATES, TIME, *self.functions]
+
+    @property
+    def observables(self) -> list[Formula]:
+        """What a source, a measure or a condition may depend on."""
+        return [*self.variables, *self._solved.values()]
 
     def parse(
         self, text: str, where: str, allowed: Collection[Formula], member: tuple[int, int] = (0, 0)
@@ -210,11 +216,15 @@ class Names:
             if name in _CAPITALS and (spelling not in self._fields or name == "E"):
                 self._doubts[self._doubt(name, where)] = None
             return Part([vocabulary.VALUES[spelling]])
+        if spelling in self._solved:
+            return Part([self._solved[spelling]])
         if spelling == "phi" and "phi" in self._fields:
             return self._known["phi"]
         if re.search(f"[{SUPERSCRIPTS}]", name):
             raise vocabulary.MistakeError(f"Unknown name {name!r}. Write powers with ^, as in x^2.")
-        raise _unknown("name", name, [*self._known, *self._definitions, *vocabulary.VALUES])
+        raise _unknown(
+            "name", name, [*self._known, *self._definitions, *self._solved, *vocabulary.VALUES]
+        )
 
     def _doubt(self, name: str, where: str) -> str:
         own = "exp(1)" if name == "E" else name.lower()

@@ -1,15 +1,18 @@
 """The symbols for places, times, fields, their rates, and users' own DOLFINx Functions."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from rlm_fem.base import Function
-from rlm_fem.formulas.graph import Formula, symbol
+from rlm_fem.formulas.graph import ZERO, Formula, substituted, symbol
 
 COORDINATES = tuple(map(symbol, "xyz"))
 TIME = symbol("t")
 #: The direction in which a field rises.
 NORMAL = tuple(map(symbol, ("nx", "ny", "nz")))
+#: What is solved for beside the fields, by its name in expressions.
+SOLVED = {name: symbol(f"%{name}") for name in ("vx", "vy", "vz", "pressure")}
+*VELOCITY, PRESSURE = SOLVED.values()
 _BUILT_IN = (*COORDINATES, TIME, *NORMAL)
 
 
@@ -44,6 +47,18 @@ def rate_of(field: Formula) -> Formula:
     return symbol(f"rate({field.name})")
 
 
+def solved_in(formulas: Iterable[Formula]) -> list[Formula]:
+    held = frozenset().union(*(formula.symbols for formula in formulas))
+    return [name for name in SOLVED.values() if name in held]
+
+
+def at_rest(source: Formula | None, fields: Iterable[Formula]) -> Formula:
+    """The source while no field changes and nothing flows."""
+    return substituted(
+        source or ZERO, dict.fromkeys([*map(rate_of, fields), *SOLVED.values()], 0.0)
+    )
+
+
 def not_allowed(
     variable: Formula,
     allowed: Collection[Formula],
@@ -55,6 +70,9 @@ def not_allowed(
         return (
             f"It depends on {variable}. Only kappa, mobility and diffusivity may hold the normal."
         )
+    if variable in SOLVED.values():
+        name = variable.name[1:]
+        return f"It depends on {name}. Only sources, fluxes, measures and conditions may hold that."
     if variable in map(rate_of, fields):
         return (
             f"It depends on {variable}. Only a source may hold a rate, of a field that is listed "

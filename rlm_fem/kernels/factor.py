@@ -19,10 +19,12 @@ _MOST_CANCELLATION_IF_ROUNDED = 1e3
 class Factor:
     """The last `kept` unknowns stay. Eliminating the others adds `remainder` to their block."""
 
-    def __init__(self, matrix: Rows, kept: int = 0, *, rounded: bool) -> None:
+    def __init__(self, matrix: Rows, kept: int = 0, *, rounded: bool, ragged: bool = False) -> None:
+        """It is `ragged` if it comes from cells of high degree, or of several levels."""
         self._size = size = matrix.shape[0]
         self._count = count = size - kept
-        order = np.concatenate([_dissection(matrix[:count, :count]), np.arange(count, size)])
+        ordering = _least_degree if ragged and count > 1 else _dissection
+        order = np.concatenate([ordering(matrix[:count, :count]), np.arange(count, size)])
         self._order = order.astype(np.int32)
         matrix = matrix[order][:, order].tocsc()
         lower, pivots = _factored(matrix)
@@ -77,6 +79,16 @@ def _dissection(matrix: Rows) -> Integers:
     order = graph.getOrdering("nd")[0].indices.copy()
     graph.destroy()
     return order
+
+
+def _least_degree(matrix: Rows) -> Integers:
+    """SuperLU offers its ordering only with a factorisation, so this one drops every entry."""
+    from scipy.sparse import diags
+    from scipy.sparse.linalg import spilu
+
+    pattern = (abs(matrix) + diags(abs(matrix).sum(axis=1).A1)).tocsc()
+    options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    return np.argsort(spilu(pattern, 1e30, 1, permc_spec="MMD_AT_PLUS_A", **options).perm_c)
 
 
 def _factored(matrix: Any) -> tuple[Any, Floats]:

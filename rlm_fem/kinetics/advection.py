@@ -1,8 +1,10 @@
 """-div(velocity u) as an explicit source of one mode."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from rlm_fem.base import InputError, parallel
+from rlm_fem.base import Floats, InputError, Mask, parallel
 from rlm_fem.kinetics.dispersion import Dispersion
 from rlm_fem.kinetics.law import RateLaw
 from rlm_fem.kinetics.source import NO_LIMIT, Extrapolation, Limit, Source, Supply
@@ -11,47 +13,76 @@ from rlm_fem.physics.family import Mode
 from rlm_fem.physics.fields import NonConserved
 from rlm_fem.space.discretisation import Fields
 from rlm_fem.space.expression import first_place
+from rlm_fem.space.space import Space
 
 
 class Advection(Source):
+    """By a given velocity."""
+
     def __init__(self, velocity: GivenVelocity, mode: Mode, law: RateLaw) -> None:
-        self._space, self._velocity, self._mode = law.space, velocity, mode
+        self._space, self._velocity, self._row = law.space, velocity, mode.row
+        self._inlets = Inlets(mode, law)
+
+    def check(self, fields: Fields, dispersion: Dispersion) -> Limit:
+        moment = self._moment(fields.time)
+        return carrying_limit(self._space, moment.speed, moment.frequency, dispersion.least_rate)
+
+    def at(self, extrapolation: Extrapolation) -> Supply:
+        fields = extrapolation.fields
+        return Supply.of(self._velocity.carrying(fields.phi[self._row], self._moment(fields.time)))
+
+    def _moment(self, time: float) -> Moment:
+        if (moment := self._velocity.at(time)).outflow is None:
+            return moment
+        self._inlets.require_values(moment.entering, time)
+        return moment._replace(outflow=self._inlets.carrying(moment.outflow))
+
+
+class Carried(Source):
+    """By a flow that is solved for, whose own energy pays for it."""
+
+    is_internal = True
+
+    def __init__(self, row: int) -> None:
+        self._row = row
+
+    def at(self, extrapolation: Extrapolation) -> Supply:
+        fields, carried = extrapolation.fields, extrapolation.carried
+        return Supply.of(0 * fields.phi[self._row] if carried is None else carried[self._row])
+
+
+def carrying_limit(
+    space: Space, speed: float, frequency: float, decay: Callable[[float], float]
+) -> Limit:
+    """A step must turn no wave by more than a radian, unless it has a faster `decay`."""
+    while frequency:
+        wave = (frequency / 1.2 / speed) ** 2
+        if wave < space.low_eigenvalue / 4:
+            break
+        if decay(wave) < frequency / 1.2:
+            return Limit(1 / frequency, "the velocity")
+        frequency /= 1.2
+    return NO_LIMIT
+
+
+class Inlets:
+    """What a velocity brings in of one mode."""
+
+    def __init__(self, mode: Mode, law: RateLaw) -> None:
+        self._space, self._mode = law.space, mode
         self._takes_a_flux = not isinstance(mode.family.field, NonConserved)
-        #: Where the velocity enters through these nodes, the flux is all that comes in.
         self._with_a_flux = np.zeros(law.space.size, dtype=bool)
         for boundary in mode.fluxes:
             self._with_a_flux |= law.space.nodes_on(boundary)
         self._unheld = ~(law.fixed.mask | law.fixed_mu.mask | self._with_a_flux)
 
-    def check(self, fields: Fields, dispersion: Dispersion) -> Limit:
-        """A step must turn no wave by more than a radian, unless the kinetics damp it faster."""
-        moment = self._moment(fields.time)
-        if not (frequency := moment.frequency):
-            return NO_LIMIT
-        while True:
-            wave = (frequency / 1.2 / moment.speed) ** 2
-            if wave < self._space.low_eigenvalue / 4:
-                return NO_LIMIT
-            if dispersion.least_rate(wave) < frequency / 1.2:
-                return Limit(1 / frequency, "the velocity")
-            frequency /= 1.2
+    def carrying(self, outflow: Floats) -> Floats:
+        """The part of the outflow that carries the mode. A flux is all that comes in with it."""
+        return np.where(self._with_a_flux & (outflow < 0), 0.0, outflow)
 
-    def at(self, extrapolation: Extrapolation) -> Supply:
-        fields = extrapolation.fields
-        carried = fields.phi[self._mode.row]
-        return Supply.of(self._velocity.carrying(carried, self._moment(fields.time)))
-
-    def _moment(self, time: float) -> Moment:
-        if (moment := self._velocity.at(time)).outflow is None:
-            return moment
-        self._require_inflow_values(moment, time)
-        if not self._mode.fluxes:
-            return moment
-        is_an_inlet = self._with_a_flux & (moment.outflow < 0)
-        return moment._replace(outflow=np.where(is_an_inlet, 0.0, moment.outflow))
-
-    def _require_inflow_values(self, moment: Moment, time: float) -> None:
-        space, family, bare = self._space, self._mode.family, moment.entering & self._unheld
+    def require_values(self, entering: Mask, time: float) -> None:
+        """Collective."""
+        space, family, bare = self._space, self._mode.family, entering & self._unheld
         if not (place := first_place(space, space.numbering, bare)):
             return
         counts = {

@@ -18,7 +18,7 @@ from rlm_fem.formulas.graph import (
     total,
     walk,
 )
-from rlm_fem.formulas.symbols import rate_of
+from rlm_fem.formulas.symbols import at_rest
 from rlm_fem.kernels.pointwise import Job
 from rlm_fem.space.discretisation import Discretisation, Fields
 from rlm_fem.space.kernel import Kernel
@@ -35,11 +35,11 @@ class Hurdles:
         self._discrete, problem, fields = discrete, discrete.problem, discrete.model.symbols
         self._kernel = kernel = Kernel(discrete, "A source")
         earlier = {u: symbol(f"%earlier{row}") for row, u in enumerate(fields)}
-        at_rest, dt = dict.fromkeys(map(rate_of, fields), 0.0), symbol("%dt")
+        dt = symbol("%dt")
         self._jumps: dict[str, Formula] = {}
         for mode, name, u in zip(problem.modes, discrete.model.members, fields, strict=True):
             label = mode.family.label("source")
-            source = kernel.taken_out_of(substituted(mode.reaction or ZERO, at_rest))
+            source = kernel.taken_out_of(at_rest(mode.reaction, fields))
             poles = [below for below in _denominators(source) if below.has(*fields)]
             crossed = total(ABOVE(0, below * substituted(below, earlier)) for below in poles)
             self._add(f"The step jumped across a pole of {label}.", crossed)

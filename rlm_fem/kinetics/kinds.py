@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator
 from functools import partial
 
 from rlm_fem.base import InputError, parallel
-from rlm_fem.kinetics.advection import Advection
+from rlm_fem.kinetics.advection import Advection, Carried
 from rlm_fem.kinetics.crystal import CrystalDiffusion, CrystalRelaxation
 from rlm_fem.kinetics.diffusion import Diffusion, PlainDiffusion
 from rlm_fem.kinetics.flux import Flux
@@ -63,6 +63,8 @@ class Composer:
             yield Reaction(discrete, mode, mode.reaction)
         if self._velocity:
             yield Advection(self._velocity, mode, law)
+        if discrete.model.flow:
+            yield Carried(mode.row)
         for name, (given, formula) in mode.fluxes.items():
             if given is not None:
                 yield GivenSource(space, given, self._rules[name])

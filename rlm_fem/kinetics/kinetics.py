@@ -56,6 +56,9 @@ class Kinetics:
         is_open = law.diffuses and law.replaced.active
         #: Whether a source or a boundary can feed energy in.
         self.driven = bool(sources) or is_open or law.fixed.timed or not self.descends
+        #: The same, but for a flow that the model's own energy drives.
+        self.takes_work = is_open or law.fixed.timed or not self.descends
+        self.takes_work |= not all(source.is_internal for source in sources)
         #: Whether more moves the mode than the energy and what x and t settle.
         self.is_coupled = not (self.descends and all(isinstance(s, GivenSource) for s in sources))
         self.dispersion = partial(

@@ -13,8 +13,8 @@ import numpy as np
 from rlm_fem.base import Floats, parallel
 from rlm_fem.formulas.derivatives import gradient
 from rlm_fem.formulas.functions import ABOVE, ABS, MAX, SQRT, WHERE
-from rlm_fem.formulas.graph import ZERO, Formula, substituted, total
-from rlm_fem.formulas.symbols import rate_of
+from rlm_fem.formulas.graph import ZERO, Formula, total
+from rlm_fem.formulas.symbols import at_rest
 from rlm_fem.kernels.pointwise import Job
 from rlm_fem.kinetics.source import NO_LIMIT, Limit
 from rlm_fem.space.discretisation import Discretisation, Fields
@@ -64,8 +64,7 @@ class Network:
     def of(cls, discrete: Discretisation) -> "Network | None":
         """None unless a source holds a field."""
         problem, symbols = discrete.problem, discrete.model.symbols
-        at_rest = dict.fromkeys(map(rate_of, symbols), 0.0)
-        reactions = {m.row: substituted(m.reaction or ZERO, at_rest) for m in problem.modes}
+        reactions = {m.row: at_rest(m.reaction, symbols) for m in problem.modes}
         sources = {row: problem.in_modes(f) for row, f in reactions.items() if f.has(*symbols)}
         return cls(discrete, sources) if sources else None
 

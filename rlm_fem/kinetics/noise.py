@@ -34,7 +34,7 @@ class Noise(Source):
         self._temperature, self._seed = discrete.model.temperature, discrete.model.seed
 
     def at(self, extrapolation: Extrapolation) -> Supply:
-        fields, _, step, dt = extrapolation
+        fields, _, step, dt, _ = extrapolation
         space, row = self._space, self._row
         if not dt:
             return Supply.of(np.zeros(space.size))

@@ -128,12 +128,17 @@ class StepOperator:
         return speeds
 
     def work(
-        self, implicit: Implicit, drift: Terms, change: Floats, ends: dict[float, Floats]
+        self,
+        implicit: Implicit,
+        drift: Terms,
+        change: Floats,
+        ends: dict[float, Floats],
+        rows: Sequence[int],
     ) -> dict[str, float]:
-        """The most that sources and boundaries did, against a mu between the step's `ends`."""
+        """The most that sources and boundaries did in these rows, against a mu between `ends`."""
         offset = implicit.theta * change - self._lead if self._is_implicit else None
         side, rates = RightSide((), drift, offset=offset), self.rates(implicit, drift, change)
-        driven = (block for block in self.blocks if block.kinetics.driven)
+        driven = (self.blocks[row] for row in rows)
         entries = [
             entry for b in driven for entry in b.work(implicit.dt, side, change, rates, ends)
         ]

@@ -24,6 +24,8 @@ class Extrapolation(NamedTuple):
     #: The step's number and its length, which is 0 where no step is taken.
     step: int = 0
     dt: float = 0.0
+    #: For each mode, the load of what a solved flow brings to it.
+    carried: Floats | None = None
 
 
 class Supply(NamedTuple):
@@ -60,6 +62,8 @@ class Source(ABC):
     timed: Sequence[TimedData] = ()
     #: The modes whose rates it reads.
     rate_rows: Sequence[int] = ()
+    #: Whether its work comes out of another part of the model's energy.
+    is_internal = False
 
     @abstractmethod
     def at(self, extrapolation: Extrapolation) -> Supply: ...

@@ -49,8 +49,7 @@ class GivenVelocity:
             Multiplier(space.assembler.mass()) if space.lumped and not is_spectral else None
         )
         self._normals, self._areas, self._is_curved = self._boundary()
-        stiffness = space.stiffness.getDiagonal().array / space.mass_diagonal
-        self._wavenumbers = np.sqrt(stiffness / (2 if is_spectral else 1))
+        self._wavenumbers = np.sqrt(space.wave_by_node / (2 if is_spectral else 1))
         parts = [p if isinstance(p, Data) else _time_in(p) for p in self._components]
         points = space.numbering.points
         self.timed = [TimedData(part, points, False) for part in parts if part.varies_in_time]

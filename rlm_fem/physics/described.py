@@ -5,6 +5,7 @@ from typing import Any
 
 from rlm_fem.base import settings
 from rlm_fem.physics.fields import Field
+from rlm_fem.physics.flow import Flow
 from rlm_fem.physics.interactions import Interaction
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.potentials import Potential
@@ -32,4 +33,8 @@ def model(table: Any, where: str) -> Model:
                 for item in (given if isinstance(given, list) else [given])
             ]
             table = {**table, keys["interactions"]: interactions}
+        if isinstance(given := table.get(keys.get("velocity")), Mapping):
+            typed = {} if "type" in map(str.lower, given) else {"type": "Flow"}
+            flow = settings.build(Flow, {**typed, **given}, f"the velocity of {where}")
+            table = {**table, keys["velocity"]: flow}
     return settings.build(Model, table, where, potential=Potential)

@@ -194,7 +194,7 @@ class Family:
         """For each member what x and t alone settle, and the rest. Either list may be empty."""
         if given is None:
             return [], []
-        allowed = [*self._names.variables, *rates]
+        allowed = [*self._names.observables, *rates]
         values = self._for_each_member(label, given)
         is_shared = all(value is values[0] for value in values)
         parts = [

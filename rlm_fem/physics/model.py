@@ -9,10 +9,11 @@ from rlm_fem.base import InputError, checks, waits
 from rlm_fem.base.settings import Configurable
 from rlm_fem.formulas.expressions import Names, require_name
 from rlm_fem.formulas.graph import Formula
-from rlm_fem.formulas.symbols import symbol_for
+from rlm_fem.formulas.symbols import SOLVED, symbol_for
 from rlm_fem.formulas.text import plain
 from rlm_fem.physics.family import MOST_FIELDS, Family, members_of
 from rlm_fem.physics.fields import Field
+from rlm_fem.physics.flow import Flow, Hydrodynamics
 from rlm_fem.physics.interactions import Interaction, listed
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.potentials import Density
@@ -31,7 +32,7 @@ class Model(Configurable):
         define: Mapping[str, str | float | Mapping[str, float]] | None = None,
         walls: Mapping[str, str | float] | None = None,
         interactions: Sequence[Interaction] | Interaction | None = None,
-        velocity: GivenVelocity | None = None,
+        velocity: GivenVelocity | Flow | None = None,
         temperature: float = 0,
         seed: int = 0,
     ) -> None:
@@ -43,7 +44,7 @@ class Model(Configurable):
         - `walls`: by boundary, an energy per area.
         - `interactions`: a list with an Elasticity, an Electrostatics, or both.
         - `velocity`: carries every field along. It is an expression for each axis, a callable of
-          (x, t), or a vector Function.
+          (x, t), a vector Function, or a Flow.
         - `temperature`, `seed`: the kT of thermal noise, and the whole number that picks its path.
         """
         if not isinstance(fields, Mapping) or not fields:
@@ -63,23 +64,33 @@ class Model(Configurable):
             ["mu"] if self.members == ["phi"] else [f"mu_{m}" for m in self.members]
         )
         self.interactions = listed(interactions)
-        #: What interactions add to the output, with each array's width, and to the fields.
-        self.outputs = {name: width for i in self.interactions for name, width in i.outputs.items()}
-        self.solved_fields = [next(iter(i.outputs)) for i in self.interactions if i.outputs]
+        flow = velocity if isinstance(velocity, Flow) else None
+        of_the_flow = flow.outputs if flow else {}
+        #: What interactions and a flow add to the output, with the widths, and to the fields.
+        self.outputs = {n: w for i in self.interactions for n, w in i.outputs.items()} | of_the_flow
+        firsts = [next(iter(i.outputs)) for i in self.interactions if i.outputs]
+        self.solved_fields = [*firsts, *of_the_flow]
         self._require_distinct([*(n for n, f in named if f.count is not None), *self.outputs])
         symbols = {name: symbol_for(name) for name in map(plain, self.members)}
         self.symbols, known = list(symbols.values()), dict[str, Formula | list[Formula]](symbols)
         for name, field, family in zip(spellings, fields.values(), members, strict=True):
             if field.count is not None:
                 known[name] = [symbols[plain(member)] for member in family]
-        self.names = Names(known, define)
+        self.names = Names(known, define, SOLVED if flow else None)
         self.families = [
             Family(
                 name, field, self.members.index(family[0]), self.names, partial(self._label, name)
             )
             for (name, field), family in zip(named, members, strict=True)
         ]
-        self.velocity = None if velocity is None else Velocity(velocity, self.names)
+        #: A velocity that is given, or a flow that is solved for.
+        self.velocity = None if velocity is None or flow else Velocity(velocity, self.names)
+        self.flow = flow and Hydrodynamics(flow, self.names)
+        if flow and self.temperature:
+            raise InputError(
+                "A Flow does not work with a temperature, as it has no fluctuations of its own. "
+                "Leave one out."
+            )
         if self.interactions:
             self.arguments["interactions"] = self.interactions
         for interaction in self.interactions:
@@ -94,7 +105,8 @@ class Model(Configurable):
 
     def boundary_names(self) -> list[str]:
         held = (name for f in self.families for name in (*f.fixed, *f.fixed_mu, *f.fluxes))
-        return [*self._walls, *held, *(name for i in self.interactions for name in i.fixed())]
+        others = [name for i in self.interactions for name in i.fixed()]
+        return [*self._walls, *held, *others, *(self.flow.boundary_names() if self.flow else ())]
 
     def wall_energies(self, interface: Interface) -> dict[str, Formula]:
         """`interface` is that of the first field."""
@@ -115,5 +127,5 @@ class Model(Configurable):
         if count > 1:
             raise InputError(
                 f"Two things are called {name!r}, among the fields, the members of families, "
-                "their potentials, such as mu_c, and what interactions add. Rename one."
+                "their potentials, such as mu_c, and what interactions or a flow add. Rename one."
             )

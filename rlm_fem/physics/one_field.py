@@ -7,6 +7,7 @@ from rlm_fem.base import InputError, checks
 from rlm_fem.formulas.data import Given
 from rlm_fem.formulas.graph import Formula
 from rlm_fem.physics.fields import Conserved, Field, NonConserved
+from rlm_fem.physics.flow import Flow
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.potentials import Density, Potential
@@ -26,7 +27,7 @@ class OneField(Model, abstract=True):
         fixed_mu: Mapping[str, Given] | None = None,
         flux: Mapping[str, Given] | None = None,
         source: Given | None = None,
-        velocity: GivenVelocity | None = None,
+        velocity: GivenVelocity | Flow | None = None,
         temperature: float = 0,
         seed: int = 0,
     ) -> None:

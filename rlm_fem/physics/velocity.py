@@ -18,37 +18,51 @@ GivenVelocity = float | str | Sequence[float | str] | Callable[..., Any]
 
 
 class Velocity:
-    def __init__(self, given: Any, names: Names) -> None:
+    def __init__(
+        self,
+        given: Any,
+        names: Names,
+        label: str = "velocity",
+        others: Sequence[Formula] | None = None,
+    ) -> None:
+        """Any vector. Beside x, y, z and t it may hold the `others`, by default Functions."""
         self._callable = given if callable(given) and not is_function(given) else None
-        self._components: list[Data | Formula] = []
+        self._label, self._components = label, list[Any]()
+        if is_function(given) and others == ():
+            raise InputError(f"{label} cannot be a Function. Give expressions or a callable of x.")
         if is_function(given) and given.ufl_shape:
             if len(given.ufl_shape) > 1:
-                raise InputError(f"velocity must be a vector, got the shape {given.ufl_shape}.")
-            parts = (GivenFunction("velocity", given, axis) for axis in range(*given.ufl_shape))
+                raise InputError(f"{label} must be a vector, got the shape {given.ufl_shape}.")
+            parts = (GivenFunction(label, given, axis) for axis in range(*given.ufl_shape))
             self._components = [data.symbol_of(part, names) for part in parts]
         elif self._callable is None:
-            allowed = [*COORDINATES, TIME, *names.functions]
+            allowed = [*COORDINATES, TIME, *(names.functions if others is None else others)]
             self._components = [
-                data.read_varying(f"Component {number} of velocity", part, names, allowed)
+                data.read_varying(f"Component {number} of {label}", part, names, allowed)
                 for number, part in enumerate(
                     [given] if callable(given) else checks.listed(given), 1
                 )
             ]
 
-    def components(self, dimension: int) -> list[Data | Formula]:
-        """A formula holds a Function."""
+    def components(self, dimension: int) -> list[Any]:
+        """Each is `Data`, or a formula if it holds more than x, y, z and t."""
         if self._callable is not None:
-            parts = (partial(_component, self._callable, k, dimension) for k in range(dimension))
-            return [Data("velocity", part, varies_in_time=True) for part in parts]
+            parts = (
+                partial(_component, self._label, self._callable, k, dimension)
+                for k in range(dimension)
+            )
+            return [Data(self._label, part, varies_in_time=True) for part in parts]
         if len(self._components) != dimension:
             raise InputError(
-                f"velocity has {len(self._components)} component(s), but the domain lies in "
+                f"{self._label} has {len(self._components)} component(s), but the domain lies in "
                 f"{dimension}D. Give a list with one for each axis."
             )
         return self._components
 
 
-def _component(function: Callable[..., Any], axis: int, dimension: int, x: Floats, t: float) -> Any:
+def _component(
+    label: str, function: Callable[..., Any], axis: int, dimension: int, x: Floats, t: float
+) -> Any:
     given = function(x, t)
     if dimension == 1 and isinstance(given, np.ndarray) and given.shape == x.shape[1:]:
         return given
@@ -56,7 +70,7 @@ def _component(function: Callable[..., Any], axis: int, dimension: int, x: Float
     # Like x, it may have three rows in any dimension.
     if not dimension <= len(parts) <= 3 or any(np.any(part) for part in parts[dimension:]):
         raise InputError(
-            f"velocity must give {dimension} component(s), each a number or one for each column "
+            f"{label} must give {dimension} component(s), each a number or one for each column "
             f"of x; it gave {len(parts)}."
         )
     return parts[axis]

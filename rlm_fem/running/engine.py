@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from rlm_fem.base import Floats, InputError, NonFiniteError, parallel, threads
 from rlm_fem.control.adaptive import AdaptiveSteps
 from rlm_fem.control.error import ErrorNorm
@@ -12,14 +14,16 @@ from rlm_fem.control.monitor import Monitor
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.output.history import Log
 from rlm_fem.physics.problem import Origin
-from rlm_fem.running import advice
+from rlm_fem.running import advice, flow_advice, starting_flow
 from rlm_fem.running.initial_fields import Sites, initial_fields
 from rlm_fem.running.settings import Settings
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.space.discretisation import Fields
+from rlm_fem.space.events import jumps_at
 from rlm_fem.space.expression import integrals
 from rlm_fem.space.functions import Functions
 from rlm_fem.space.space import Space
+from rlm_fem.stepping import flowing
 from rlm_fem.stepping.landing import just_after
 from rlm_fem.stepping.stability import Stability
 from rlm_fem.stepping.state import Record, State
@@ -40,18 +44,20 @@ class Engine:
     mesher: "Mesher | None" = None
 
     def __post_init__(self) -> None:
+        names = self.system.model.names
         self._formulas = [
-            self.system.model.names.formula_of(given, f"the measure {name!r}")
+            names.formula_of(given, f"the measure {name!r}", names.observables)
             for name, given in (self.settings.measure or {}).items()
         ]
         advice.tell_doubts(self.system)
+        self._resolution = flow_advice.Resolution()
         self._measures = self._formulas and integrals(self.system.discrete, self._formulas)
         if not len(self.log):
             self._log_the_state()
 
-    def adopt(self, system: System, record: Record) -> None:
+    def adopt(self, system: System, record: Record, velocity: Floats | None = None) -> None:
         """Goes on from other fields or another mesh, unless they are refused. Collective."""
-        state = state_of(system, self.settings.scheme, record)
+        state = state_of(system, self.settings.scheme, record, velocity)
         if system is not self.system:
             self._measures = self._formulas and integrals(system.discrete, self._formulas)
         self.monitor.accept_a_jump(state.summary.energy - self.state.summary.energy)
@@ -72,12 +78,19 @@ class Engine:
             system.discrete.functions.read(just_after(state.time))
             if system.moving and any(c.jumps_at(state.time, state.dt) for c in system.moving):
                 state = scheme.settled(Stability(system, scheme.stencils, state))
+            if (
+                system.fluid
+                and state.motion
+                and jumps_at(system.space.comm, system.fluid.timed, state.time)
+            ):
+                state = flowing.begun(system, state, state.motion.now.velocity)
             return self.control.advance(system, scheme, self.monitor, state, target)
 
     def accept(self, new: State) -> None:
         # A fixed step may be made of several.
         gap, self.state = new.time - self.state.time, new
         self._log_the_state(gap if gap > 1.9 * new.dt else new.dt)
+        self._resolution.note(self.system, new)
 
     @property
     def given_domain(self) -> Domain:
@@ -86,7 +99,7 @@ class Engine:
 
     def _log_the_state(self, dt: float = 0.0) -> None:
         state = self.state
-        measures = self._measures(state.phi, state.time) if self._measures else ()
+        measures = self._measures(state.fields.at(state.time)) if self._measures else ()
         self.log.add(
             state,
             dt,
@@ -100,10 +113,14 @@ class Engine:
         return dict(zip(self.system.model.members, self.state.fields.members, strict=True))
 
     def solved_fields(self, for_a_frame: bool = False) -> dict[str, Floats]:
-        """What interactions add, at the local degrees of freedom. Collective."""
+        """What interactions and a flow add, at the local degrees of freedom. Collective."""
         (fields, terms), arrays = self.state.evaluation, dict[str, Floats]()
         for term in terms:
             arrays |= term.frame(fields) if for_a_frame else term.solved_fields(fields)
+        if motion := self.state.motion:
+            *parts, _, pressure = map(self.system.space.numbering.to_dofs, motion.now.rows)
+            parts += [0 * pressure] * (3 - len(parts)) * for_a_frame
+            arrays |= {"velocity": np.column_stack(parts), "pressure": pressure}
         return arrays
 
     def potentials(self) -> dict[str, Floats]:
@@ -113,10 +130,13 @@ class Engine:
         return dict(zip(system.model.potential_names, values, strict=True))
 
 
-def state_of(system: System, scheme: Scheme, record: Record) -> State:
+def state_of(
+    system: System, scheme: Scheme, record: Record, velocity: Floats | None = None
+) -> State:
     """The start, `set`, a restart and a change of mesh all get their state here. Collective.
 
     A record without a memory holds new fields. They are checked, and the scheme begins from them.
+    So does a flow, with this velocity, or else with the one that it had.
     """
     system.discrete.functions.read(just_after(record.time))
     for term in system.energy.terms:
@@ -130,7 +150,9 @@ def state_of(system: System, scheme: Scheme, record: Record) -> State:
     advice.require_defined(system, state.fields, state.summary)
     stability = Stability(system, scheme.stencils, state)
     if system.has_reservoirs:
-        return scheme.settled(stability, after_a_jump=state.time > 0)
+        state = scheme.settled(stability, after_a_jump=state.time > 0)
+    if system.fluid:
+        state = starting_flow.begun(system, state, velocity)
     return scheme.begun(system, state)
 
 
@@ -148,7 +170,7 @@ def started(
     system = settings.system_on(domain, origin_of)
     advice.tell_doubts(system, model.doubts)
     phi = system.held(system.problem.state_of(fields.pop()), 0.0)
-    state = state_of(system, settings.scheme, Record(phi))
+    state = state_of(system, settings.scheme, Record(phi), starting_flow.read(system, initial))
     control: FixedSteps | AdaptiveSteps = FixedSteps(settings.dt or 0.0)
     if settings.tolerance is not None:
         norm = ErrorNorm(settings.tolerance, state.summary.low, state.summary.high)

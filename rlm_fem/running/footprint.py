@@ -92,6 +92,8 @@ def _features(counts: _Counts, settings: "Settings") -> Iterator[tuple[str, floa
         yield "thermal noise", in_cells
     if model.velocity:
         yield "a velocity", 100 * counts.axes**2 * nodes
+    if model.flow:
+        yield "a Flow", 300 * counts.axes * nodes
     if "displacement" in model.outputs:
         yield "Elasticity", max(500 * counts.axes**2, 200 * counts.axes**3) * nodes
     if "voltage" in model.outputs:

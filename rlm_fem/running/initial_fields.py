@@ -110,6 +110,7 @@ def _by_name(model: Model, initial: Any, regions: Sequence[str]) -> dict[str, An
             return {families[0]: initial}
         example = ", ".join(f'"{name}": ...' for name in families[:4])
         raise InputError(f"initial must give each field its state, as in {{{example}}}.")
+    initial = {k: v for k, v in initial.items() if not (model.flow and k == "velocity")}
     known, given = {plain(name): name for name in [*families, *model.members]}, {}
     keys = list(map(str, initial))
     names_no_field = known.keys().isdisjoint(map(plain, keys))

@@ -109,7 +109,7 @@ class Loop:
                     progress.show(engine.state)
                 if self._observe and self._observe():
                     return "callback"
-                if self._steady and self._steady.passes(engine.system.discrete, engine.state):
+                if self._steady and self._steady.passes(engine.system, engine.state):
                     return "steady"
                 if engine.state.steps >= self._next_look and (outcome := self._look_up()):
                     return outcome

@@ -28,14 +28,14 @@ class Probes:
         self._integrals = LastFew[Any](_INTEGRALS_KEPT)
 
     def integral(self, expression: Any) -> float:
-        system, state = self._system, self._engine.state
+        system, state, names = self._system, self._engine.state, self._system.model.names
 
         def compiled() -> Any:
-            formula = system.model.names.formula_of(expression, "the integrand")
+            formula = names.formula_of(expression, "the integrand", names.observables)
             advice.tell_doubts(system)
             return integrals(system.discrete, [formula])
 
-        return self._integrals.get(repr(expression), compiled)(state.phi, state.time)[0]
+        return self._integrals.get(repr(expression), compiled)(state.fields.at(state.time))[0]
 
     def sample(self, points: Any, function: Function) -> Floats:
         space, numbering = self._space, self._space.numbering
@@ -62,7 +62,7 @@ class Probes:
 
     def particles(self, condition: Any) -> Particles:
         model, space, state = self._system.model, self._space, self._engine.state
-        formula = model.names.formula_of(condition, "the condition")
+        formula = model.names.formula_of(condition, "the condition", model.names.observables)
         advice.tell_doubts(self._system)
         if not levels.is_a_condition(formula):
             raise InputError(
@@ -70,6 +70,7 @@ class Probes:
             )
         on_nodes = dict(zip(model.symbols, self._engine.fields().values(), strict=True))
         on_nodes |= self._system.discrete.functions.at(state.time).values
+        on_nodes |= state.fields.observed([formula])
         values = {u: space.numbering.to_dofs(v) for u, v in on_nodes.items() if formula.has(u)}
         values |= at(self._simplices.points.T, state.time)
         level = levels.level_of(formula, values, self._in_steps)

@@ -61,8 +61,9 @@ def pack(engine: Engine) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays.update({dataset: value.values.T, name: keys})
         return {"dataset": dataset, "place": value.place}
 
-    memories = {"scheme": record.memory} | {
-        t.name: own for t in record.terms if (own := t.memory())
+    memories = {"scheme": record.memory, "flow": record.flow}
+    memories = {
+        k: v for k, v in (memories | {t.name: t.memory() for t in record.terms}).items() if v
     }
     header: dict[str, Any] = {
         "settings": describe(engine),
@@ -162,7 +163,7 @@ def _record(system: System, checkpoint: Checkpoint) -> Record:
     def memory_of(owner: str) -> Memory:
         return {
             name: Distributed(array(**value), value["place"]) if isinstance(value, dict) else value
-            for name, value in header["memories"][owner].items()
+            for name, value in header["memories"].get(owner, {}).items()
         }
 
     return Record(
@@ -170,6 +171,7 @@ def _record(system: System, checkpoint: Checkpoint) -> Record:
         **{name: header["state"][name] for name in _NUMBERS},
         history=[(dt, array(dataset)) for dt, dataset in header["history"]],
         memory=memory_of("scheme"),
+        flow=memory_of("flow"),
         terms=[
             term.recalling(memory_of(term.name)) if term.name in header["memories"] else term
             for term in system.energy.terms

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rlm_fem.base import Floats, InputError, checks
+from rlm_fem.flow import fluid
 from rlm_fem.formulas.expressions import require_name
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.output.history import Log
@@ -67,15 +68,16 @@ class Settings:
 
     def log_for(self, system: System, table: Floats | None = None) -> Log:
         nodes = None if self.refine else system.space.numbering.total
-        return Log(
-            self.model.members, system.energy.part_names, list(self.measure or {}), nodes, table
-        )
+        parts = [*system.energy.part_names, *["kinetic", "gravity"] * bool(system.fluid)]
+        return Log(self.model.members, parts, list(self.measure or {}), nodes, table)
 
     def system_on(self, domain: Domain, origin_of: Callable[[Space, Functions], Origin]) -> System:
         """The start, a restart and a change of mesh all build it here. Collective."""
         for name in self.model.boundary_names():
             domain.boundary_called(name)
         turned_seams.require_fit(self.model, domain)
+        if self.model.flow:
+            fluid.require_fit(self.model.flow, domain)
         footprint.require_room(domain, self)
         space = space_on(domain, self.degree, self.mass)
         functions = Functions(space, self.model.names.functions)

@@ -9,7 +9,7 @@ from rlm_fem.formulas.data import Data
 from rlm_fem.formulas.graph import evaluate
 from rlm_fem.formulas.symbols import at
 from rlm_fem.physics.model import Model
-from rlm_fem.running import advice
+from rlm_fem.running import advice, starting_flow
 from rlm_fem.running.engine import Engine
 from rlm_fem.running.initial_fields import Sites, initial_fields
 
@@ -21,6 +21,12 @@ def set_field(engine: Engine, field: Any, value: Any) -> None:
     fields = new_fields(sites, system.model, old.fields.members, old.time, field, value)
     advice.tell_doubts(system)
     engine.adopt(system, old.jumped_to(system.held(system.problem.state_of(fields), old.time)))
+
+
+def set_velocity(engine: Engine, value: Any) -> None:
+    system, old = engine.system, engine.state
+    velocity = starting_flow.read(system, {"velocity": value}, old.time)
+    engine.adopt(system, old.jumped_to(old.phi), velocity)
 
 
 def new_fields(

@@ -38,7 +38,7 @@ def _moved(record: Record, transfer: Transfer, old: Space, new: System) -> Recor
     def carried(value: Any) -> Any:
         if not isinstance(value, Distributed):
             return value
-        if value.place == "field":
+        if value.place in ("field", "nodal"):
             return value._replace(values=transfer(value.values, None))
         if value.place != "load":
             raise InputError(
@@ -56,4 +56,5 @@ def _moved(record: Record, transfer: Transfer, old: Space, new: System) -> Recor
         ],
         memory={name: carried(value) for name, value in record.memory.items()},
         terms=(),
+        flow={name: carried(value) for name, value in record.flow.items() if name != "frozen"},
     )

@@ -16,7 +16,7 @@ def require_fit(model: Model, domain: Domain) -> None:
     if not (turns := domain.turns):
         return
     places = np.array(parallel.bounds(domain.comm, domain.mesh.geometry.x))
-    if model.velocity is not None:
+    if model.velocity or model.flow:
         raise InputError(
             "A velocity cannot cross a periodic seam that turns. Mesh the whole body instead."
         )

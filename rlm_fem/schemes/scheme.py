@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 from rlm_fem.base import InputError, checks
 from rlm_fem.base.settings import Configurable
 from rlm_fem.space.stored import Memory
-from rlm_fem.stepping import reservoirs
+from rlm_fem.stepping import flowing, reservoirs
 from rlm_fem.stepping.landing import Interval, just_after
 from rlm_fem.stepping.stability import Stability
 from rlm_fem.stepping.state import State
@@ -82,6 +82,7 @@ class Scheme(Configurable, abstract=True):
     def report(self, state: State) -> Report:
         memory = state.memory
         energy = state.summary.gradient_energy + memory["potential"] + memory["stabiliser"]
+        energy += state.summary.flow_energy
         return Report(memory["q"], memory["multiplier"], energy)
 
     def stabilization_for(self, stability: Stability, dt: float) -> list[float]:
@@ -111,6 +112,8 @@ class Scheme(Configurable, abstract=True):
         memory = {**memory, "stabiliser": stored}
         time, steps = step.interval.end, old.steps + 1
         new = State(time, steps, history, step.stabilization, memory, evaluation, force, summary)
+        if old.motion:
+            new = flowing.followed(step, new)
         # Noise would drive q away from 1 step by step, though nothing is wrong.
         return self.begun(step.system, new) if step.system.is_noisy else new
 

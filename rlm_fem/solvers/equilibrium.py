@@ -11,9 +11,9 @@ from rlm_fem.base import Floats, Mask, Matrix, Rows, parallel
 from rlm_fem.solvers.assembled import parallel_package
 from rlm_fem.solvers.choice import Preferences
 from rlm_fem.solvers.costs import Costs
+from rlm_fem.solvers.elliptic import W_CYCLES
 from rlm_fem.solvers.free_motions import FreeMotions
 from rlm_fem.solvers.krylov import Krylov, shell_matrix
-from rlm_fem.solvers.multigrid import MULTIGRID
 from rlm_fem.solvers.recent import Recent
 from rlm_fem.solvers.substructures import Substructures
 from rlm_fem.space import matrices
@@ -27,8 +27,6 @@ FULL, _ROUNDED = 1e-11, 1e-4
 _ROUND_OFF = 1e-14
 #: Once moduli that have moved have cost this many more iterations, the matrix is assembled anew.
 _WORTH_A_SET_UP = 200
-#: With V-cycles the iterations creep up with each level.
-_W_CYCLES = MULTIGRID | {"pc_mg_cycle_type": "w"}
 _CONJUGATE_GRADIENTS = {"ksp_type": "cg", "ksp_norm_type": "natural"}
 
 
@@ -142,7 +140,7 @@ class Equilibrium:
         rows, self._rows = start.rows() if self._rows is None else self._rows, None
         matrix = in_blocks(rows / self._unit, self._components, self._space.comm)
         held = matrix.getOwnershipRange()[0] + np.flatnonzero(self._free == 0)
-        _keep_the_diagonal_alone(matrix, held)
+        matrices.keep_the_diagonal_alone(matrix, held)
         if self._in_panels:
             rows = matrices.own_rows(matrix)
             matrix.destroy()
@@ -153,7 +151,7 @@ class Equilibrium:
             kind = "cholesky" if (package := parallel_package()) == "mumps" else "lu"
             return Krylov(matrix, once | {"pc_type": kind, "pc_factor_mat_solver_type": package})
         matrix.setNearNullSpace(self._near_null_space(matrix))
-        return Krylov(matrix, _W_CYCLES | (once if self._varies else _CONJUGATE_GRADIENTS))
+        return Krylov(matrix, W_CYCLES | (once if self._varies else _CONJUGATE_GRADIENTS))
 
     def _near_null_space(self, matrix: Matrix) -> Any:
         rigid = self.motions.rigid
@@ -163,11 +161,3 @@ class Equilibrium:
         for vector, motion in zip(vectors, orthonormal, strict=True):
             vector.array[:] = motion
         return PETSc.NullSpace().create(vectors=vectors, comm=self._space.comm)
-
-
-def _keep_the_diagonal_alone(matrix: Matrix, numbers: Any) -> None:
-    """Zeroes all but the diagonal in these rows and columns."""
-    diagonal = matrix.getDiagonal()
-    matrix.zeroRowsColumns(numbers.astype(PETSc.IntType))
-    matrix.setDiagonal(diagonal)
-    diagonal.destroy()

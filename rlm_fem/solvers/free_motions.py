@@ -60,6 +60,8 @@ class FreeMotions:
         return forces - self._volumes * self._component_in(forces) if len(self._free) else forces
 
     def _component_in(self, forces: Floats) -> Floats:
+        if self._count == 1:
+            return self._inverse[0] @ parallel.summed(self._comm, self._free @ forces) @ self._free
         amounts = (self._inverse @ self._products(self._free, forces[None]))[..., 0]
         return np.einsum("ni,in->n", amounts[self._parts], self._free)
 

@@ -13,14 +13,16 @@ from rlm_fem.kernels.factor import Factor
 
 
 class Substructures:
-    """Collective. `rows` are this rank's. If `rounded`, single precision will do."""
+    """Collective. `rows` are this rank's, and the flags are those of `Factor`."""
 
-    def __init__(self, comm: parallel.Comm, rows: Rows, rounded: bool) -> None:
+    def __init__(
+        self, comm: parallel.Comm, rows: Rows, rounded: bool, ragged: bool = False
+    ) -> None:
         from scipy import sparse
 
         self._comm = comm
         if comm.size == 1:
-            self._own = Factor(rows, rounded=rounded)
+            self._own = Factor(rows, rounded=rounded, ragged=ragged)
             return
         first = sum(comm.allgather(rows.shape[0])[: comm.rank])
         on_seam = np.diff(rows[:, :first].indptr) > 0
@@ -35,7 +37,7 @@ class Substructures:
         links = inner_rows[:, seams[near]]
         own = [[inner_rows[:, first + self._inner], links], [links.T, block[near][:, near]]]
         with parallel.failing_together(comm):
-            self._own = Factor(sparse.bmat(own, "csr"), len(near), rounded=rounded)
+            self._own = Factor(sparse.bmat(own, "csr"), len(near), rounded=rounded, ragged=ragged)
         entries = sparse.coo_matrix(self._own.remainder)
         added = sparse.csr_matrix(
             (entries.data, (near[entries.row], near[entries.col])), block.shape

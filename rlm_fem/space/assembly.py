@@ -27,11 +27,11 @@ class Assembler:
         #: Exact for the mass matrix, and for the double well of a field of degree 1.
         self.gauss_rule = reference.gauss_rule(domain.cell_type, 2 * degree + 2)
 
-    def stiffness(self, lumped: bool) -> Matrix:
+    def stiffness(self, lumped: bool, factor: Any = 1) -> Matrix:
         """Nodal quadrature on a uniform grid gives the five-point and seven-point stencils."""
         domain = self._domain
         rule = self.lumped_stiffness_rule() if lumped else self._rule(2 * self._degree - 2)
-        form = self._integral(ufl.inner(ufl.grad(self._trial), ufl.grad(self._test)), rule)
+        form = self._integral(factor * ufl.inner(ufl.grad(self._trial), ufl.grad(self._test)), rule)
         five_point = lumped and self._degree == 1 and domain.is_a_grid
         return self._matrix(form, 2 * domain.mesh.topology.dim + 1 if five_point else None)
 

@@ -64,7 +64,8 @@ class Carrier:
     def __call__(self, rows: Floats, fixed: Floats | None) -> Floats:
         """`fixed` has the values for the nodes that boundaries hold."""
         carried = np.empty((len(rows), self._new.size))
-        for row, is_fixed in enumerate(self._is_fixed):
+        nowhere = [np.zeros(self._new.size, dtype=bool)] * len(rows)
+        for row, is_fixed in enumerate(nowhere if fixed is None else self._is_fixed):
             on_leaves = self._across(self._from.on_leaves(rows[row]))
             field = self._to.mean_of(self._to.leaf_nodes, on_leaves)
             if fixed is not None:

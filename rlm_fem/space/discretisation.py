@@ -4,12 +4,14 @@ A state `phi` has a row for each mode, however many fields the model has.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from rlm_fem.base import Floats, NonFiniteError, changed, parallel
+from rlm_fem.formulas.graph import Formula
+from rlm_fem.formulas.symbols import solved_in
 from rlm_fem.kernels.vectors import Coefficient, Terms, Vectors, of_row
 from rlm_fem.physics.problem import Problem
 from rlm_fem.space.cells import InCells
@@ -80,10 +82,20 @@ class Fields:
     def __init__(self, discrete: Discretisation, phi: Floats, time: float) -> None:
         self._problem, self.phi, self.time = discrete.problem, phi, time
         self._gradient: dict[int, Floats] = {}
+        self._observed: Mapping[Formula, Floats] = {}
 
     def at(self, time: float) -> "Fields":
         """The same values at another time."""
         return changed(self, time=time)
+
+    def observing(self, observed: Mapping[Formula, Floats]) -> "Fields":
+        """The same values, beside those of what is solved for."""
+        return changed(self, _observed=observed)
+
+    def observed(self, formulas: Iterable[Formula]) -> dict[Formula, Floats]:
+        """What these hold of that, in the order of `SOLVED`. What is not known yet counts as 0."""
+        held = solved_in(formulas)
+        return {name: self._observed.get(name, np.zeros(self.phi.shape[1])) for name in held}
 
     @cached_property
     def members(self) -> Floats:

@@ -94,6 +94,19 @@ class EventDetector:
         return self._sizes[key]
 
 
+def jumps_at(comm: parallel.Comm, timed: Sequence[TimedData], time: float) -> bool:
+    """Whether any of these values does. Collective."""
+    if not (timed and time):
+        return False
+    sizes, blur = list[float](), 8 * math.ulp(time)
+    with parallel.failing_together(comm):
+        for data, points, *_ in timed:
+            before, after, far = (data(points, t) for t in (time - blur, time + blur, 0.99 * time))
+            sizes += [abs(own).max(initial=0.0) for own in (after - before, np.append(before, far))]
+    jumps, wholes = np.reshape(parallel.largest(comm, sizes), (-1, 2)).T
+    return bool((jumps > 1e-6 * wholes + 1e-100).any())
+
+
 def _jump(timed: TimedData, start: float, end: float) -> float:
     """The first float after a jump, or infinity. It follows the half with most of the change."""
     data, points = timed[:2]

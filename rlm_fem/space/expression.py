@@ -10,7 +10,7 @@ from rlm_fem.base import InputError, NonFiniteError, parallel
 from rlm_fem.base.arrays import Floats, Mask, in_words
 from rlm_fem.formulas.functions import SQRT
 from rlm_fem.formulas.graph import Formula, substituted, symbol, total
-from rlm_fem.formulas.symbols import NORMAL, rate_of
+from rlm_fem.formulas.symbols import NORMAL, rate_of, solved_in
 from rlm_fem.kernels.pointwise import Job
 from rlm_fem.space.cells import InCells
 from rlm_fem.space.discretisation import Discretisation, Fields
@@ -43,7 +43,7 @@ class Expression:
         #: The symbols of the fields and of the rates that the formula holds, by their rows.
         self.fields = {row: u for row, u in enumerate(symbols) if formula.has(u)}
         self.rates = {row: r for row, r in enumerate(map(rate_of, symbols)) if formula.has(r)}
-        self._kernel = Kernel(discrete, label)
+        self._kernel, self._solved = Kernel(discrete, label), solved_in([formula])
         self.gradient: Sequence[Formula] = ()
         if gradient_of is not None:
             self.gradient = [symbol(f"%p{k}") for k in range(space.domain.mesh.geometry.dim)]
@@ -54,7 +54,7 @@ class Expression:
         self.value = self._kernel.taken_out_of(formula)
 
     def compile(self, jobs: Mapping[str, Job]) -> None:
-        inputs = [*self.gradient, *self.fields.values(), *self.rates.values()]
+        inputs = [*self.gradient, *self.fields.values(), *self.rates.values(), *self._solved]
         self._kernel.compile(self.rule, inputs, jobs)
         self.timed, self._jobs = self._kernel.timed, jobs
 
@@ -69,6 +69,8 @@ class Expression:
         parts = [rule.values(fields.members[row])[None] for row in self.fields]
         for row in self.rates:
             parts.append(rule.values(0 * fields.phi[0] if rates is None else rates[row])[None])
+        if self._solved:
+            parts += [rule.values(own)[None] for own in fields.observed(self._solved).values()]
         if self._gradient_of is not None:
             assert isinstance(rule, InCells)
             parts.insert(0, fields.gradient(rule, self._gradient_of))
@@ -120,9 +122,14 @@ def first_place(space: Space, places: Any, faulty: Mask) -> str | None:
 
 def integrals(
     discrete: Discretisation, formulas: Sequence[Formula]
-) -> Callable[[Floats, float], list[float]]:
-    """From phi and t to the formulas' integrals, by the bulk energy's quadrature. Collective."""
-    kernel, rule = Kernel(discrete), discrete.space.quadrature
+) -> Callable[[Fields], list[float]]:
+    """From the fields to the formulas' integrals, by the bulk energy's quadrature. Collective."""
+    kernel, rule, solved = Kernel(discrete), discrete.space.quadrature, solved_in(formulas)
     values = [kernel.taken_out_of(discrete.problem.in_modes(formula)) for formula in formulas]
-    kernel.compile(rule, discrete.model.symbols, {"sum": Job(integrals=values)})
-    return lambda phi, time: discrete.total(*kernel.run("sum", rule.values(phi), time))
+    kernel.compile(rule, [*discrete.model.symbols, *solved], {"sum": Job(integrals=values)})
+
+    def integrate(fields: Fields) -> list[float]:
+        rows = np.vstack([fields.phi, *fields.observed(solved).values()]) if solved else fields.phi
+        return discrete.total(*kernel.run("sum", rule.values(rows), fields.time))
+
+    return integrate

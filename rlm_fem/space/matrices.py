@@ -51,6 +51,14 @@ def from_own_rows(rows: Rows, comm: Comm) -> Matrix:
     return PETSc.Mat().createAIJ((rows.shape,) * 2, csr=csr, comm=comm)
 
 
+def keep_the_diagonal_alone(matrix: Matrix, numbers: Integers) -> None:
+    """Zeroes all but the diagonal in these rows and columns."""
+    diagonal = matrix.getDiagonal()
+    matrix.zeroRowsColumns(numbers.astype(PETSc.IntType))
+    matrix.setDiagonal(diagonal)
+    diagonal.destroy()
+
+
 class Multiplier:
     """Calls a PETSc matrix on arrays."""
 

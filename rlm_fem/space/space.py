@@ -180,9 +180,14 @@ class Space:
         return bound / np.linalg.eigvalsh(basis.T * weights @ basis)[0]
 
     @cached_property
+    def wave_by_node(self) -> Floats:
+        """The squared wavenumber of each node's own basis function."""
+        return self.stiffness.getDiagonal().array / self.mass_diagonal
+
+    @cached_property
     def top_by_node(self) -> Floats:
         """The same bound, as far as each node's own cells make it."""
-        own = self.stiffness.getDiagonal().array / self.mass_diagonal
+        own = self.wave_by_node
         return own * (
             self.top_eigenvalue / (parallel.largest(self.comm, [own.max(initial=0.0)])[0] or 1.0)
         )

@@ -11,7 +11,8 @@ class Distributed(NamedTuple):
     """An array whose last axis runs over this rank's part of the mesh."""
 
     values: Floats
-    #: "field" or "load" on the nodes, or the number of the term at whose quadrature points it is.
+    #: On the nodes: "field" or "load" with a row for each mode, or "nodal" with any others.
+    #: Otherwise the number of the term at whose quadrature points it is.
     place: str | int
 
 

@@ -1,6 +1,7 @@
 """How large a step the explicit parts allow, and the stabiliser that lifts the limit of F'."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -28,6 +29,9 @@ class Stability:
         self.system, self.method, self.state = system, method, state
         now = state.time and just_after(state.time)
         self.dispersions, self.limit = system.check(state.fields, now)
+        if system.fluid and state.motion:
+            dispersions = itertools.chain(*self.dispersions)
+            self.limit = min(self.limit, system.fluid.limit(state.motion, dispersions))
 
     def with_method(self, method: Method) -> "Stability":
         return self if method is self.method else changed(self, method=method)

@@ -1,11 +1,13 @@
 """All that one step hands to the next. Nothing in it is changed in place."""
 
+import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from rlm_fem.base import Floats
 from rlm_fem.energy.energy import Evaluation, Summary
 from rlm_fem.energy.term import Term
+from rlm_fem.flow.motion import Motion
 from rlm_fem.space.discretisation import Fields
 from rlm_fem.space.stored import NO_MEMORY, Memory
 from rlm_fem.system import System
@@ -33,6 +35,8 @@ class Record(NamedTuple):
     memory: Memory = NO_MEMORY
     #: The energy's terms, if they have solved for something before.
     terms: Sequence[Term] = ()
+    #: What `Motion` remembers, if there is a flow and it has begun.
+    flow: Memory = NO_MEMORY
 
 
 class State(NamedTuple):
@@ -49,6 +53,7 @@ class State(NamedTuple):
     #: The load of L phi.
     gradient_force: Floats
     summary: Summary
+    motion: Motion | None = None
 
     @classmethod
     def of(cls, system: System, record: Record) -> "State":
@@ -56,7 +61,7 @@ class State(NamedTuple):
         discrete, energy, phi = system.discrete, system.energy, record.phi
         fields, force = Fields(discrete, phi, record.energy_time), energy.gradient.force(phi)
         evaluation = Evaluation(fields, record.terms or energy.terms).at(fields)
-        return cls(
+        state = cls(
             record.time,
             record.steps,
             tuple(
@@ -68,13 +73,28 @@ class State(NamedTuple):
             force,
             energy.summary(evaluation, discrete.pair(force, phi) / 2),
         )
+        if not (system.fluid and record.flow):
+            return state
+        return state.with_motion(system, system.fluid.recalled(record.flow, fields))
+
+    def with_motion(self, system: System, motion: Motion) -> "State":
+        """Expressions then see this flow, and the energy counts it. Collective."""
+        assert system.fluid
+        summary, fields = self.summary, self.fields.observing(motion.now.observed)
+        own = system.fluid.energies(system.fluid.medium.density(fields), motion.now.velocity)
+        summary = summary._replace(
+            parts=[*summary.parts[: len(system.energy.part_names)], *own],
+            flow_energy=sum(own),
+            round_off=summary.round_off + 16 * sys.float_info.epsilon * sum(map(abs, own)),
+        )
+        evaluation = self.evaluation._replace(fields=fields)
+        return self._replace(evaluation=evaluation, summary=summary, motion=motion)
 
     def record(self) -> Record:
         history = [(change.dt, change.values) for change in self.history]
         times = self.time, self.steps, self.fields.time
-        return Record(
-            self.phi, *times, self.stabilization, history, self.memory, self.evaluation.terms
-        )
+        own = self.memory, self.evaluation.terms, self.motion.memory() if self.motion else NO_MEMORY
+        return Record(self.phi, *times, self.stabilization, history, *own)
 
     def jumped_to(self, phi: Floats) -> Record:
         """The record of other fields at the same time, of which the past says nothing."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from rlm_fem.base import Floats, SolveError
 from rlm_fem.energy.energy import Evaluation, Summary
+from rlm_fem.flow.motion import Instant
 from rlm_fem.kernels.vectors import Terms
 from rlm_fem.kinetics.kinetics import Implicit, RightSide
 from rlm_fem.kinetics.source import Extrapolation
@@ -73,7 +74,13 @@ class Step:
         self.implicit = Implicit(self.dt / stencil.lead, usual_dt, theta, shift, gradient)
         self._terms = state.evaluation.terms
         there = self.evaluate(self.extrapolated, self.force_time, for_a_force=True)
-        self.operator = system.at(Extrapolation(there.fields, state.fields, state.steps, self.dt))
+        fields, carried = there.fields, None
+        if motion := state.motion:
+            flow = Instant(*(motion.along(stencil.ahead, part) for part in Instant._fields))
+            fields, carried = fields.observing(flow.observed), flow.supplies
+        self.operator = system.at(
+            Extrapolation(fields, state.fields, state.steps, self.dt, carried)
+        )
         #: The load of F' at the extrapolated phi.
         self.force = there.force()
         #: What an energy that depends on t gains in this step from that alone.

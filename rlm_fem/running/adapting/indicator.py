@@ -31,6 +31,18 @@ class Indicator:
         stiffness = space.stiffness.getDiagonal().array * space.unit_volume / space.pairing
         self._to_bends = space.dimension / 2 / stiffness[self._coarse_nodes]
 
+    def watched(self, state: State) -> Floats:
+        """The fields, and then the components of a flow's velocity."""
+        members = state.fields.members
+        return np.vstack([members, state.motion.now.velocity]) if state.motion else members
+
+    def last_change(self, state: State) -> Floats:
+        """What the last step has added to those."""
+        change = self.system.problem.fields_of(state.history[0].values)
+        if motion := state.motion:
+            return np.vstack([change, motion.now.velocity - motion.past[1].velocity])
+        return change
+
     def errors(self, fields: Floats, allowed: list[float]) -> Floats:
         """In the worst field, over what is allowed."""
         errors = np.zeros(len(self.leaves))
@@ -59,9 +71,8 @@ class Indicator:
     def meeting(self, condition: Formula, state: State) -> Mask:
         """For each leaf, whether the condition holds at one of its nodes."""
         sites = Sites(self._space, self.system.discrete.functions)
-        holds = samplers.holds(
-            condition, self.system.model, sites, state.fields.members, state.time
-        )
+        fields, observed = state.fields.members, state.fields.observed([condition])
+        holds = samplers.holds(condition, self.system.model, sites, fields, state.time, observed)
         return (self._numbering.on_leaves(holds.astype(np.float64)) > 0.5).any(axis=1)
 
     def bound_on_a_change(self, change: Floats, allowed: list[float]) -> float:

@@ -8,8 +8,8 @@ import functools
 from rlm_fem.energy.stiffness import Hessian
 from rlm_fem.formulas.derivatives import gradient
 from rlm_fem.formulas.functions import ABOVE, MAX
-from rlm_fem.formulas.graph import ZERO, Formula, substituted
-from rlm_fem.formulas.symbols import rate_of
+from rlm_fem.formulas.graph import ZERO, Formula
+from rlm_fem.formulas.symbols import at_rest
 from rlm_fem.physics.fields import NonConserved
 from rlm_fem.physics.model import Model
 
@@ -18,9 +18,9 @@ def condition(model: Model) -> Formula:
     """Whether a small change of some field would grow by itself."""
     fields = model.symbols
     bends = Hessian(gradient(model.density.formula, fields), fields)
-    at_rest, rates = dict.fromkeys(map(rate_of, fields), 0.0), []
+    rates = []
     for mode in (mode for family in model.families for mode in family.modes(None)):
-        (growth,) = gradient(substituted(mode.reaction or ZERO, at_rest), [fields[mode.row]])
+        (growth,) = gradient(at_rest(mode.reaction, fields), [fields[mode.row]])
         bend = bends.diagonal(mode.row) if mode.family.field.descends else ZERO
         is_local = isinstance(mode.family.field, NonConserved)
         rates += [growth - mode.mobility * bend] if is_local else [growth, -bend]

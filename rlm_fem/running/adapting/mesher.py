@@ -8,6 +8,7 @@ import numpy as np
 
 from rlm_fem.base import Floats, InputError, Integers, parallel
 from rlm_fem.base.timing import Stopwatch
+from rlm_fem.control import velocity
 from rlm_fem.control.error import ErrorNorm
 from rlm_fem.formulas import levels
 from rlm_fem.formulas.functions import MAX
@@ -66,7 +67,8 @@ class Mesher:
         #: The last state whose errors were estimated, and those.
         self._last: tuple[State, Floats] | None = None
         if (text := settings.refine.where) is not None:
-            self._where = settings.model.names.formula_of(text, "where")
+            names = settings.model.names
+            self._where = names.formula_of(text, "where", names.observables)
             if not levels.is_a_condition(self._where):
                 raise InputError(f'where must be a condition such as "x < 10", got {text!r}.')
         self._finest_where = MAX(instability.condition(settings.model), self._where or ZERO)
@@ -143,14 +145,17 @@ class Mesher:
         norm = ErrorNorm(self._tolerance, self.pace.low, self.pace.high)
         norm.cover(state)
         self.pace.low, self.pace.high = norm.low, norm.high
-        return norm.allowed(engine.system, state)
+        allowed, space = norm.allowed(engine.system, state), engine.system.space
+        if motion := state.motion:
+            speed = max(motion.top_speed, velocity.slightest(engine.system, state.time))
+            allowed += [self._tolerance * speed] * space.dimension
+        return allowed
 
     def _is_worth_a_look(self, engine: Engine, new: State) -> bool:
         indicator, allowed = self._on(engine), self._allowed(engine, new)
         if indicator.is_all_finest:
             return False
-        change = engine.system.problem.fields_of(new.history[0].values)
-        self.pace.drift += indicator.bound_on_a_change(change, allowed)
+        self.pace.drift += indicator.bound_on_a_change(indicator.last_change(new), allowed)
         if self._where is not None:
             asked = indicator.meeting(self._where, new) & indicator.may_be_halved
             self.pace.drift += parallel.anywhere(self.roots.comm, asked.any())
@@ -161,7 +166,7 @@ class Mesher:
         if self._last is None or self._last[0] is not state:
             allowed = self._allowed(engine, state)
             errors = np.maximum(
-                indicator.errors(state.fields.members, allowed),
+                indicator.errors(indicator.watched(state), allowed),
                 indicator.errors_of_the_potentials(state, allowed, self._tolerance),
             )
             asked = indicator.meeting(self._finest_where, state)
@@ -193,7 +198,7 @@ class Mesher:
             pace.rings = min(max(pace.rings + (lasted < 1) - (lasted > 3), 1), self._most_rings)
         elif needed > _WORTH_JOINING * count:
             return
-        onwards = engine.system.problem.fields_of(state.phi + state.history[0].values)
+        onwards = indicator.watched(state) + indicator.last_change(state)
         ahead = indicator.errors(onwards, self._allowed(engine, state)) > _GROWING * errors
         if self._where is not None:
             ahead |= indicator.meeting(self._where, state)

@@ -10,7 +10,7 @@ from rlm_fem.base import Floats, Integers, Mask, parallel
 from rlm_fem.formulas.data import Data
 from rlm_fem.formulas.functions import WHERE
 from rlm_fem.formulas.graph import ADD, DIVIDE, MULTIPLY, NEGATE, SUBTRACT, Formula, evaluate, walk
-from rlm_fem.formulas.symbols import COORDINATES, TIME, GivenFunction, at
+from rlm_fem.formulas.symbols import COORDINATES, SOLVED, TIME, GivenFunction, at
 from rlm_fem.mesh import reference
 from rlm_fem.mesh.tree.cells import Cells
 from rlm_fem.physics.model import Model
@@ -116,8 +116,16 @@ def _mixes_place_and_time(node: Formula) -> bool:
     )
 
 
-def holds(where: Formula, model: Model, sites: Sites, fields: Floats, time: float) -> Mask:
+def holds(
+    where: Formula,
+    model: Model,
+    sites: Sites,
+    fields: Floats,
+    time: float,
+    observed: Mapping[Formula, Any] | None = None,
+) -> Mask:
     values = dict(zip(model.symbols, fields, strict=True)) | at(sites.points, time)
+    values |= observed or dict.fromkeys(SOLVED.values(), 0.0)
     return np.broadcast_to(evaluate(where, values | sites.given(time)) > 0, fields.shape[1])
 
 
@@ -126,6 +134,7 @@ def _coefficients(model: Model, variables: set[Formula]) -> list[Data]:
     sources = [source for family in model.families for source in family.sources or ()]
     formulas = [model.density.formula, *(source.formula for source in sources)]
     formulas += [f for m in modes for f in (m.reaction, m.varying_mobility, m.varying_kappa)]
+    formulas += [model.flow.density, model.flow.viscosity] if model.flow else []
     nodes = walk(list(filter(None, formulas)), lambda node: not node.symbols <= variables)
     parts = [n for n in nodes if n.symbols <= variables and n.has(*COORDINATES) and n.operation]
     callables = [s for s in sources if s.formula is None and s.varies_in_time and TIME in variables]
