@@ -13,6 +13,7 @@ from helpers import frame_times, sorted_frame
 
 pytestmark = pytest.mark.mpirun
 LONG = pytest.mark.long
+SOLVED = {"displacement", "stress", "voltage", "velocity", "pressure"}
 
 
 def run_cases(ranks, action, folder, names=CASES):
@@ -32,7 +33,7 @@ def assert_same(folder, serial, limit, names=CASES):
         expected = results.history(theirs)
         fields = [column[5:] for column in expected if column.startswith("mass_")]
         potentials = [f"mu_{field}" for field in fields] or ["mu"]
-        potentials += {"displacement", "stress", "voltage"} & {*results.frames(theirs)[0].names}
+        potentials += SOLVED & {*results.frames(theirs)[0].names}
         for number, field in [*product((0, -1), fields or ["phi"]), *product([-1], potentials)]:
             difference = sorted_frame(ours, number, field) - sorted_frame(theirs, number, field)
             allowed = (1e-7 if "adaptive" in name else limit) * (100 if field in potentials else 1)

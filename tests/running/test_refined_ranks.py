@@ -30,7 +30,7 @@ def assert_same(folder, serial, names):
     [
         (2, ["line"]),
         pytest.param(2, ["periodic"], marks=LONG),
-        pytest.param(3, ["degree 3", "turned"], marks=LONG),
+        pytest.param(3, ["degree 3", "turned", "bubble"], marks=LONG),
         pytest.param(3, list(RUNS), marks=[LONG, pytest.mark.longest]),
         pytest.param(8, ["line", "degree 3"], marks=[LONG, pytest.mark.longest]),
     ],
@@ -49,7 +49,7 @@ def test_ranks_agree_and_share_the_cells_evenly(tmp_path, ranks, names):
 
 @LONG
 def test_a_run_resumes_on_other_ranks(tmp_path):
-    names = ["periodic", "linked triangles", "hexahedra"]
+    names = ["periodic", "linked triangles", "hexahedra", "bubble"]
     runs(1, "whole", tmp_path / "one", names)
     runs(2, "half", tmp_path, names)
     runs(3, "resume", tmp_path, names)

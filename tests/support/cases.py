@@ -79,6 +79,13 @@ def in_regions(domain, **options):
     return rlm.Simulation(domain, flow, initial=initial, dt=0.05, **options)
 
 
+def two_fluids(domain, fluids=None, **options):
+    properties = {"densities": (5, 1), "viscosities": (0.1, 0.3), "tension": 1, "epsilon": 0.2}
+    flow = rlm.TwoFluids(**properties | (fluids or {}))
+    return rlm.Simulation(domain, flow, **{"initial": WAVE, "dt": 0.02} | options)
+
+
+CHANNEL = {"fixed": {"left": ["t * y", 0]}, "pressure": {"right": "y"}, "fixed_phi": {"left": 0.1}}
 CHARGED = {
     "flux": {"right": "0.1 * (t - phi^3)"},
     "fixed_phi": {"top": "where(t < 0.1, 0.2, t * x)"},
@@ -130,6 +137,11 @@ CASES = {
     "three fields direct": partial(three, "lists", dt=0.02, solver="direct", scheme=rlm.RLMQ("cn")),
     "three fields IEQ": partial(three, "no gradients", dt=0.02, scheme=rlm.IEQ()),
     "three fields fed": lambda: three(tuple(fed().values()), dt=0.02),
+    "flow": lambda: two_fluids(square(3), {"gravity": (0, -1), "slip": "top"}, degree=3),
+    "adaptive flow": lambda: two_fluids(square(periodic="xy"), dt=None, tolerance=1e-3),
+    "flow in a channel": lambda: two_fluids(square(cell_type="triangle"), CHANNEL),
+    "Stokes flow in 3D": lambda: two_fluids(rlm.box((1, 1, 1), 4), {"inertia": False}),
+    "flow round an axis": lambda: two_fluids(square(3, coordinates="cylindrical"), degree=2),
     "adaptive quench": partial(quenched, tolerance=1e-3),
     "materials": lambda: everything(square(periodic="x"), [0.5, "y * (1 - y) * t"], dt=0.02),
     "materials consistent": lambda: everything(

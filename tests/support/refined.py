@@ -56,6 +56,14 @@ def in_a_file(dimension, motions=(), size=40, **options):
     return drawn(dimension, motions, size=size, **options)
 
 
+def rising(**options):
+    fluids = rlm.TwoFluids(
+        densities=(1, 2), viscosities=(5, 5), tension=1, epsilon=1, gravity=(0, -0.05), slip="left"
+    )
+    initial = rlm.droplets([(0, 20)], 14)
+    return rlm.Simulation(rlm.box((32, 64), (1, 2)), fluids, initial=initial, degree=2, **options)
+
+
 #: Each takes `refine` and other options, and runs to UNTIL with several changes of its mesh.
 RUNS = {
     "line": lambda **k: growing(rlm.box(128, 2), **{"refine": 7} | k),
@@ -68,6 +76,7 @@ RUNS = {
         in_a_file(2, [QUARTER_TURN], 70, shake=0), 0, **{"refine": 5} | k
     ),
     "hexahedra": lambda **k: growing(rlm.box((48,) * 3, 3), 0, 6, **{"refine": 4} | k),
+    "bubble": lambda **k: rising(**{"refine": 4, "dt": 0.4} | k),
     "curved": lambda **k: growing(
         rlm.read_mesh(ROOT / "meshes/half_disc.msh"), 60, **{"refine": 2} | k
     ),

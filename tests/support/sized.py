@@ -24,6 +24,7 @@ CASES = {
     "a kappa that varies": (partial(sized, field={"kappa": "1 + nx^4/20"}), 250),
     "thermal noise": (partial(sized, kind=rlm.Conserved, model={"temperature": 1e-3}), 250),
     "a velocity": (partial(sized, model={"velocity": ["0", "0"]}), 320),
+    "a Flow": (partial(sized, model={"velocity": rlm.Flow(density=1, viscosity=1)}), 200),
     "Elasticity": (partial(sized, model=_SOLID, solver="iterative"), 200),
     "multigrid": (partial(sized, kind=rlm.Conserved, solver="multigrid"), 280),
     "consistent": (partial(sized, mass="consistent", solver="iterative"), 280),
