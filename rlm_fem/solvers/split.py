@@ -16,7 +16,8 @@ from rlm_fem.solvers.equations import Accuracy, MixedBlocks, Operator
 if TYPE_CHECKING:
     from rlm_fem.solvers.choice import Solvers
 
-_INNER = Accuracy(0.03, 3e-3)
+#: Of the inner solves. Many rounds magnify their errors, so a wide spectrum needs the second.
+_ROUGH, _CLOSER, _WIDE = Accuracy(0.03, 3e-3), Accuracy(1e-3, 1e-4), 0.2
 _MOST_ROUNDS = 16
 
 
@@ -33,7 +34,7 @@ class Split:
             return math.inf
         costs, pairs = self._costs, zip(self._parts, _factors(operator), strict=True)
         mass = 0 if self._equations.space.lumped else costs.iteration()
-        each = sum(part.cheapest(factor, _INNER)[1] for part, factor in pairs)
+        each = sum(part.cheapest(factor, self._inner(operator))[1] for part, factor in pairs)
         each += costs.passes(12) + 2 * costs.product() + mass
         rounds = len(self._weights(operator, accuracy)) or math.inf
         return rounds * each + costs.passes(10) + 30 * mass
@@ -44,16 +45,16 @@ class Split:
         """Solves, in the letters of `MixedBlocks`."""
         space, tau, (a, b) = self._equations.space, operator.tau, operator.split()
         combine, times, load_of = space.vectors.combine, space.laplacian.times, space.load_of
-        of_a, of_b = _factors(operator)
-        first, second = self._parts[0].choose(of_a, _INNER), self._parts[1].choose(of_b, _INNER)
+        (of_a, of_b), inner = _factors(operator), self._inner(operator)
+        first, second = self._parts[0].choose(of_a, inner), self._parts[1].choose(of_b, inner)
         free_mu, free_phi = self._free
         load, upper = self._equations.without_mu(operator, load, drift, accuracy)
         lower = load * (tau / a)
         weights, parts = self._weights(operator, accuracy), []
         for weight in weights:
             lower *= free_phi
-            u = first.solve(of_a, combine((-1 / a, upper), (-1 / a, lower)), None, _INNER)
-            d = second.solve(of_b, combine((-1 / b, load_of(u)), (1 / b, lower)), None, _INNER)
+            u = first.solve(of_a, combine((-1 / a, upper), (-1 / a, lower)), None, inner)
+            d = second.solve(of_b, combine((-1 / b, load_of(u)), (1 / b, lower)), None, inner)
             parts.append((weight, d))
             if len(parts) < len(weights):
                 nu = combine((1.0, u), (b / a, d))
@@ -63,10 +64,14 @@ class Split:
                 lower = times(d, weight * b, combine((1.0, lower), (1.0, mass)))
         return combine(*parts)
 
+    def _inner(self, operator: Operator) -> Accuracy:
+        return _CLOSER if self._spectrum(operator)[0] < _WIDE else _ROUGH
+
     def _weights(self, operator: Operator, accuracy: Accuracy) -> list[float]:
         """One for each round: the inverse zeros of Chebyshev's polynomial. None if too many."""
         low, high, height = self._spectrum(operator)
-        low, high = low * (1 - 2 * _INNER.error), high * (1 + 2 * _INNER.error)
+        slack = 2 * _ROUGH.error
+        low, high = low * (1 - slack), high * (1 + slack)
         middle, radius = (high + low) / 2, (high - low) / 2
         # The polynomial's zeros lie between the foci of the ellipse around the spectrum.
         height = min(height, radius)
@@ -74,7 +79,7 @@ class Split:
         rate = math.log((middle + math.sqrt(middle**2 - focus**2)) / (radius + height))
         if rate * _MOST_ROUNDS < (needed := math.acosh(2 / accuracy.error)):
             return []
-        count = math.ceil(needed / rate)
+        count = math.ceil(needed / rate) + (low < _WIDE)
         return [1 / (middle + focus * math.cos(math.pi * (k + 0.5) / count)) for k in range(count)]
 
     def _spectrum(self, operator: Operator) -> tuple[float, float, float]:

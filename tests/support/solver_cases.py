@@ -16,6 +16,12 @@ def graded():
     return domain
 
 
+def narrowing():
+    domain = rlm.box((1, 0.1), (60, 2))
+    domain.mesh.geometry.x[:, 0] = np.interp(domain.mesh.geometry.x[:, 0], (0, 0.9, 1), (0, 0.6, 1))
+    return domain
+
+
 def block():
     return rlm.read_mesh(ROOT / "meshes/block_with_hole.msh")
 
@@ -56,6 +62,7 @@ CASES = {
     "waves, 1D": ("long_waves", lambda: rlm.box(1, 30), CH, {}, {"degree": 4}),
     "split, consistent": ("split", block, CH, {}, CONSISTENT),
     "split, phi": ("split", wide(), CH, {"fixed_phi": ENDS}, {}),
+    "split, phi on coarse cells": ("split", narrowing, CH, {"fixed_phi": {"right": 0.5}}, {}),
     "split, mu": ("split", square(), CH, {"fixed_mu": ENDS}, {}),
     "split, both": ("split", graded, CH, {"fixed_phi": ENDS, "fixed_mu": {"top": 0.5}}, {}),
     "split, phi, consistent": ("split", square(), CH, {"fixed_phi": ENDS}, CONSISTENT),
