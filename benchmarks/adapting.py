@@ -45,6 +45,13 @@ def adapting_dendrite() -> Iterator[Row]:
     yield _cost_of_adapting(ours)
 
 
+def adapting_side_arms() -> Iterator[Row]:
+    ours = _ours("side_arms")
+    yield Row("a 3D dendrite with side arms", f"{ours['seconds'] / 60:.0f} min", "", "", "", True)
+    yield _nodes(ours, f"even, {513**3:,}", True)
+    yield Row("its memory", f"{ours['bytes'] / 1e9:.1f} GB", "", "", "", True)
+
+
 def _against_the_even_mesh(
     work: str, measure: str, ours: Any, even: Any, gain: float
 ) -> Iterator[Row]:

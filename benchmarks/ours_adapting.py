@@ -22,8 +22,8 @@ import problems
 WORLD, WELL = MPI.COMM_WORLD, rlm.DoubleWell()
 
 
-def _timed(sim: rlm.Simulation, until: float, began: float) -> Any:
-    history = sim.run(until, progress=False)
+def _timed(sim: rlm.Simulation, until: float, began: float, **options: Any) -> Any:
+    history = sim.run(until, **{"progress": False} | options)
     mesher = sim._engine.mesher  # noqa: SLF001
     return {
         "seconds": perf_counter() - began,
@@ -78,6 +78,14 @@ def _halved(domain: rlm.Domain, levels: int) -> rlm.Domain:
     nodes = Nodes(leaves, 1, roots.apart)
     points = nodes.points(slice(None), reference.vertices(domain.cell_type))
     return MeshArrays(domain.cell_type, 1, points, nodes.of_leaves, {}).distribute(domain.comm)
+
+
+def side_arms() -> Any:
+    """Its frames are those from which the gallery's picture is drawn."""
+    began, root = perf_counter(), measure.HERE.parent
+    sim, plan = case.load(root / "rlm_fem/examples/side_arms.toml")
+    plan |= {"output": root / "results/gallery/side_arms", "overwrite": True}
+    return _timed(sim, began=began, **plan)
 
 
 def example(name: str, until: float | None = None) -> Any:
