@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from vtkmodules.vtkCommonCore import vtkLogger
 from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 
+from rlm_fem.output import arrows
 from rlm_fem.output.results import StoredFrame
 from rlm_fem.output.subjects import COLOURS, GrainMap, Subject
 
@@ -34,7 +35,8 @@ def _grid_of(frame: StoredFrame, field: str) -> Any:
 def render(frame: StoredFrame, subject: Subject, lines: Any = None) -> Any:
     """Colours on a plane or a surface. In a volume, grains or the upper phase.
 
-    `lines` are pairs of points to join. In a volume, those on the far walls are.
+    A plane shows its flow, if it has one. `lines` are pairs of points to join. In a volume, those
+    on the far walls are.
     """
     grid = _grid_of(frame, subject.name)
     flat, solid = np.ptp(grid.points[:, 2]) == 0, frame.topology in _SOLIDS
@@ -44,8 +46,11 @@ def render(frame: StoredFrame, subject: Subject, lines: Any = None) -> Any:
         shape = _phase_before_the_walls(grid, subject.limits) if solid else grid
     if lines is not None and solid:
         lines = _on_the_far_walls(grid, lines)
+    strokes = {} if lines is None else {"darkgrey": grid.points[lines]}
+    if flat and "velocity" in frame.names and frame.values("velocity").ndim > 1:
+        strokes["white"] = arrows.strokes(grid, frame.values("velocity"))
     if not _has_opengl():
-        return _paint(shape, grid, flat, subject, lines)
+        return _paint(shape, grid, flat, subject, strokes)
     # VTK warns of the missing screen before it goes on without one.
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_ERROR)
     plotter = pyvista.Plotter(
@@ -57,10 +62,11 @@ def render(frame: StoredFrame, subject: Subject, lines: Any = None) -> Any:
         plotter.add_mesh(edges if edges.n_points else grid.outline(), color="grey")
     if shape.n_points:
         plotter.add_mesh(shape, **_style(subject, flat))
-    if lines is not None and len(lines):
-        nearer = grid.points + 1e-3 * (np.array([0, 0, 1]) if flat else _TOWARDS_THE_EYE)
-        wires = pyvista.PolyData(nearer, lines=np.insert(lines, 0, 2, axis=1).ravel())
-        plotter.add_mesh(wires, color="darkgrey", line_width=1, lighting=False)
+    for colour, ends in strokes.items():
+        if len(ends):
+            nearer = ends.reshape(-1, 3) + 1e-3 * (np.eye(3)[2] if flat else _TOWARDS_THE_EYE)
+            wires = pyvista.line_segments_from_points(nearer)
+            plotter.add_mesh(wires, color=colour, line_width=1, lighting=False)
     plotter.enable_parallel_projection()
     if flat:
         plotter.view_xy()
@@ -130,7 +136,7 @@ def _has_opengl() -> bool:
     return subprocess.run([sys.executable, "-c", trial], capture_output=True).returncode == 0
 
 
-def _paint(shape: Any, grid: Any, flat: bool, subject: Subject, lines: Any) -> Any:
+def _paint(shape: Any, grid: Any, flat: bool, subject: Subject, strokes: dict[str, Any]) -> Any:
     """A picture without OpenGL: PyVista's triangles, painted by Matplotlib from back to front."""
     eye = _TOWARDS_THE_EYE / np.linalg.norm(_TOWARDS_THE_EYE)
     right = np.cross([0, 0, 1], eye) / np.hypot(*eye[:2])
@@ -157,8 +163,8 @@ def _paint(shape: Any, grid: Any, flat: bool, subject: Subject, lines: Any) -> A
         style = {"color": colours[order], "lw": width, "antialiased": False}
         axes.add_collection(PolyCollection(corners[order, :, :2], **style))
     seen = grid.points @ view[:2].T
-    if lines is not None:
-        axes.add_collection(LineCollection(seen[lines], colors="darkgrey", linewidths=0.08))
+    for colour, ends in strokes.items():
+        axes.add_collection(LineCollection(ends @ view[:2].T, colors=colour, linewidths=0.08))
     middle, half = (seen.min(axis=0) + seen.max(axis=0)) / 2, 0.51 * np.ptp(seen, axis=0).max()
     axes.set(xlim=(middle[0] - half, middle[0] + half), ylim=(middle[1] - half, middle[1] + half))
     canvas = FigureCanvasAgg(figure)

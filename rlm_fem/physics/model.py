@@ -85,7 +85,7 @@ class Model(Configurable):
         ]
         #: A velocity that is given, or a flow that is solved for.
         self.velocity = None if velocity is None or flow else Velocity(velocity, self.names)
-        self.flow = flow and Hydrodynamics(flow, self.names)
+        self.flow = Hydrodynamics(flow, self.names) if flow else None
         if flow and self.temperature:
             raise InputError(
                 "A Flow does not work with a temperature, as it has no fluctuations of its own. "
