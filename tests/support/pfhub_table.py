@@ -20,7 +20,10 @@ def text(rows):
     lines = [["problem", "to t =", "reference", "largest error", "time here", "fastest upload"]]
     lines.append(["---"] * 6)
     for problem, until, reference, error, seconds in sorted(rows):
-        end, upload = f"{until:,.0f}", UPLOADS.get(re.match(r"\w+", problem)[0], "")
+        end, upload = (
+            f"{until:,.0f}" if until else "steady",
+            UPLOADS.get(re.match(r"\w+", problem)[0], ""),
+        )
         lines.append([problem, end, reference, error, f"{seconds:.0f} s", upload])
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 

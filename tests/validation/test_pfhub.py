@@ -13,6 +13,7 @@ from rlm_fem import case
 from rlm_fem.output import results
 
 import reference_values as known
+import taylor_hood
 from processes import ROOT
 
 pytestmark = [
@@ -134,6 +135,31 @@ def test_4(demo, record, capsys, name):
     assert descends(history)
     words = f"energies and lengths: {error:.1%}"
     record(f"{name}, precipitate", 1e6, "Shubhajit Mondal's upload", words)
+
+
+def lines_of(folder):
+    table = np.loadtxt(folder / "lines.csv", delimiter=",", skiprows=1)
+    return table[np.isfinite(table[:, 2])].T
+
+
+def test_5a(demo, record, tmp_path):
+    demo("pfhub_5", "5a")
+    x, y, *ours = lines_of(tmp_path)
+    exact = [0.002 * (30 - x) + 0.1 * (6 - y), 0.009 - 0.001 * (y - 3) ** 2, 0 * x]
+    error = (abs(np.subtract(ours, exact)).max(axis=1) / [0.66, 0.009, 0.009]).max()
+    assert error < 1e-6
+    record("5a, channel", 0, "the exact solution", f"pressure and velocity: {error:.0e}")
+
+
+def test_5b(demo, record, tmp_path):
+    demo("pfhub_5", "5b")
+    x, y, *ours = lines_of(tmp_path)
+    theirs = taylor_hood.pfhub_5b(np.column_stack([x, y]))
+    ours[0] -= 0.1 * (6 - y)
+    errors = abs(ours - theirs).max(axis=1) / abs(theirs).max(axis=1)[[0, 1, 1]]
+    assert (errors < [3e-3, 2e-4, 2e-4]).all()
+    words = f"pressure: {errors[0]:.2%}, velocity: {errors[1:].max():.2%}"
+    record("5b, obstacle", 0, "Taylor-Hood elements", words)
 
 
 def test_6a(demo, record, tmp_path):
