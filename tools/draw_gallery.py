@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import itertools
 import re
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 from time import perf_counter
 
 import numpy as np
+import pyvista
 from matplotlib.figure import Figure
 from PIL import Image, ImageOps
 
@@ -42,15 +44,28 @@ SHOWN = {
     "battery": ("phi", [1, 4, 8]),
     "diblock": ("c", [30, 200, 2000]),
     "crystal": ("phi", [25, 100, 500]),
-    "shear": ("phi", [0, 12, 24]),
+    "shear": ("phi", [0, 11, 24]),
+    "bubble": ("phi", [0.25, 1.5, 3]),
+    "rayleigh_taylor": ("phi", [0.9, 1.8, 2.7]),
+    "thread": ("phi", [4, 9, 14]),
+    "constriction": ("phi", [0.5, 1.75, 3.5]),
+    "side_arms": ("phi", [80, 160, 200]),
 }
 #: Those that are demos, not cases.
 SCRIPTS = {
     "sphere": ["pfhub_1.py", "1d"],
     "shear": ["droplet_in_shear.py"],
+    "constriction": ["constriction.py"],
 }
 #: Those that run on a quarter of their domain, with the fraction of its side to show.
 QUARTERS = {"pfhub_3": 0.4, "dendrite": 0.32, "pfhub_4": 0.3}
+#: Those that are mirrored, with the widths to add as `numpy.pad` takes them, in whole pictures.
+MIRRORED = {
+    "bubble": ((0, 0), (1, 0)),
+    "rayleigh_taylor": ((0, 0), (1, 0)),
+    "thread": ((1, 0), (1, 0)),
+    "constriction": ((0, 1), (0, 0)),
+}
 STRIP, TILE = ["dendrite", "grains", "sphere", "crystal", "spinodal_3d", "fe_cr"], 144
 
 
@@ -78,7 +93,7 @@ def draw(name: str) -> None:
         return save_small(Image.open(path), IMAGES / f"{name}.png", 32)
     subject = subjects.subject(field, results.fields(folder), frames)
     panels = [panel(name, frame, subject) for frame in frames]
-    height = 0.3 + 2 * panels[0].shape[0] / panels[0].shape[1]
+    height = 0.3 + 2 * min(panels[0].shape[0] / panels[0].shape[1], 1.8)
     figure = Figure(figsize=(6.2, height), dpi=90, layout="constrained")
     for axes, frame, pixels in zip(figure.subplots(1, 3), frames, panels, strict=True):
         axes.imshow(pixels)
@@ -89,14 +104,27 @@ def draw(name: str) -> None:
 
 
 def panel(name: str, frame: results.StoredFrame, subject: subjects.Subject) -> np.ndarray:
-    """Without its white margins, and made whole if it is a quarter."""
-    pixels = rendering.render(frame, subject)
+    """Without its white margins, and made whole if it is a part."""
+    pixels = whole_crystal(frame) if name == "side_arms" else rendering.render(frame, subject)
     rows, columns = np.nonzero(pixels.min(axis=2) < 250)
     pixels = pixels[rows.min() + 1 : rows.max(), columns.min() + 1 : columns.max()]
     if name in QUARTERS:
         size = round(QUARTERS[name] * len(pixels))
         pixels = np.pad(pixels[-size:, :size], ((0, size), (size, 0), (0, 0)), "symmetric")
+    if name in MIRRORED:
+        widths = np.array(MIRRORED[name]) * np.array(pixels.shape[:2])[:, None]
+        pixels = np.pad(pixels, (*widths, (0, 0)), "symmetric")
     return pixels
+
+
+def whole_crystal(frame: results.StoredFrame) -> np.ndarray:
+    """The surface phi = 0 of one octant, and its seven images."""
+    grid = frame.pyvista_grid(frame.array("points"))
+    surface, plotter = grid.contour([0.0], frame.values("phi")), pyvista.Plotter(off_screen=True)
+    for signs in itertools.product((1, -1), repeat=3):
+        plotter.add_mesh(surface.scale(signs), color="tomato", smooth_shading=True)
+    plotter.view_vector((0.35, -1, 0.3), viewup=(0, 0, 1))
+    return plotter.screenshot(window_size=(700, 700))
 
 
 def draw_strip() -> None:

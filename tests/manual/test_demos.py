@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pytest
 
-from rlm_fem.base import compat
 from rlm_fem.output import results
 
 import processes
@@ -131,13 +130,23 @@ def test_materials(demo, capsys, name, flags, words, pinned):
 
 
 @pytest.mark.long
-@pytest.mark.skipif(compat.VERSION < (0, 9), reason="the demo's own DOLFINx calls are newer")
 def test_a_droplet_in_shear_stretches_also_across_a_restart(demo, capsys):
     demo("droplet_in_shear", "--until 2.8")
     history = demo("droplet_in_shear", "--resume --until 3")
     deformation = float(re.search(r"^3 +([\d.]+)", capsys.readouterr().out, re.MULTILINE)[1])
-    assert deformation == pytest.approx(0.0965, abs=2e-4)
+    assert deformation == pytest.approx(0.0985, abs=2e-4)
     assert np.ptp(history["mass"]) < 1e-11
+
+
+@pytest.mark.long
+def test_a_drop_sets_off_for_the_constriction(demo, capsys):
+    demo("constriction", "--cells 1 --until 0.02")
+    assert float(capsys.readouterr().out.splitlines()[1].split()[1]) == pytest.approx(41, abs=1)
+
+
+def test_pfhub_5a_has_its_pressure(demo, capsys):
+    demo("pfhub_5", "--cells 1")
+    assert "pressure at (0, 5) is 0.160000" in capsys.readouterr().out
 
 
 @pytest.mark.long

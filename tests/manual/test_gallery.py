@@ -63,7 +63,7 @@ def test_the_gallery_has_its_picture_its_file_and_its_time(name):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "name", sorted({*NAMES} - {*TWINS, *ENERGIES, "dendrite", "pfhub_7", "pfhub_8"})
+    "name", sorted({*NAMES} - {*TWINS, *ENERGIES, "dendrite", "pfhub_7", "pfhub_8", "side_arms"})
 )
 def test_its_first_steps_descend(example, name):
     assert np.diff(example(name, "--until", 1e-3).energy).max() < 0
