@@ -46,3 +46,12 @@ def _two_balls(x: Any, radii: tuple[float, float]) -> Any:
         distance = np.sqrt((x[0] - centre) ** 2 + sum((other - 0.5) ** 2 for other in x[1:]))
         outside = outside * (1 - np.tanh((radius - distance) / 0.01))
     return 1 - outside / 2
+
+
+def bubble_errors(time: Any, volume: Any, rise: Any, height: Any) -> dict[str, Any]:
+    """From integrals over Hysing's first bubble, against that benchmark's finest curves."""
+    times = np.arange(1, 7) / 2
+    centroids = np.array([0.5546, 0.6696, 0.7851, 0.8887, 0.9855, 1.0818])
+    misses = (np.interp(times, time, height / volume) / centroids - 1)[times < time[-1] + 1e-6]
+    peak = abs((rise / volume).max() / 0.24166 - 1)
+    return {"peak": peak, "centroid": abs(misses).max(initial=0.0), "steps": len(time)}

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import adapting
 import contests
+import flows
 import long_range
 import orders
 import whole_runs
@@ -26,6 +27,7 @@ CONTESTS = {
         whole_runs.odd_cells, whole_runs.forced_solvers, whole_runs.on_two_ranks,
         whole_runs.five_measures, whole_runs.each_solver, whole_runs.real_materials,
         adapting.adapting, adapting.adapting_in_3d, adapting.adapting_dendrite,
+        adapting.adapting_side_arms, flows.against_ambit, flows.steps_with_a_flow,
         orders.third_order, orders.orders_in_the_gallery,
         long_range.with_stress, long_range.elastic_multigrid,
         contests.many_fields, contests.single_steps, contests.pfhub, contests.two_ranks,
