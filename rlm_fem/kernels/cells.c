@@ -5,7 +5,17 @@
 #include <stdint.h>
 #include <string.h>
 
-typedef double Lanes __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double))));
+/* Compilers split a vector that is wider than the processor's own very badly. */
+#if defined(__AVX512F__)
+enum { WIDTH = 8 };
+#elif defined(__AVX__)
+enum { WIDTH = 4 };
+#else
+enum { WIDTH = 2 };
+#endif
+enum { PARTS = LANES / WIDTH };
+typedef double Vector __attribute__((vector_size(WIDTH * sizeof(double)), aligned(sizeof(double))));
+typedef Vector Lanes[PARTS];
 typedef void Loops(long, long, long, const int64_t *, const double *, long, const void *,
                    const void *, const void *, void *, double *, double *);
 
@@ -15,7 +25,7 @@ typedef struct { int64_t owner, width; const int32_t *columns; const double *ent
 typedef struct {
     int64_t cells, measures, reads, writes;
     const int32_t *nodes;
-    const Lanes *geometry;
+    Lanes *geometry;
     const double *weights;
     const Table *to_points, *to_nodes;
     Lanes *work;
@@ -26,14 +36,16 @@ typedef struct {
     double *kept;
 } Form;
 
-static inline void times(const Table *table, int rows, const Lanes *x, Lanes *y, int adds)
+static inline void times(const Table *table, int rows, Lanes *x, Lanes *y, int adds)
 {
     const int32_t *column = table->columns;
     const double *entry = table->entries;
     for (int row = 0, width = table->width; row < rows; row++) {
-        Lanes sum = adds ? y[row] : (Lanes){0};
-        for (int k = 0; k < width; k++) sum += *entry++ * x[*column++];
-        y[row] = sum;
+        Lanes sum;
+        for (int l = 0; l < PARTS; l++) sum[l] = adds ? y[row][l] : (Vector){0};
+        for (int k = 0; k < width; k++, entry++, column++)
+            for (int l = 0; l < PARTS; l++) sum[l] += *entry * x[*column][l];
+        for (int l = 0; l < PARTS; l++) y[row][l] = sum[l];
     }
 }
 
@@ -43,7 +55,7 @@ EXPORT void apply(const Form *form, const void *inputs[], void *outputs[], doubl
 {
     Lanes *own = form->work, *at = own + NODES, *shape = at + form->reads * POINTS;
     Lanes *out = shape + form->measures * POINTS;
-    const Lanes *geometry = form->geometry;
+    Lanes *geometry = form->geometry;
     double found[form->results + 1];
     for (long first = 0; first < form->cells; first += LANES) {
         const int32_t *node = form->nodes + first * NODES;
@@ -56,7 +68,8 @@ EXPORT void apply(const Form *form, const void *inputs[], void *outputs[], doubl
         }
         for (long k = 0; k < form->measures; k++, geometry += SHAPES)
             for (int p = 0; p < POINTS; p++)
-                shape[k * POINTS + p] = geometry[p % SHAPES] * (k ? 1 : form->weights[p]);
+                for (int l = 0; l < PARTS; l++)
+                    shape[k * POINTS + p][l] = geometry[p % SHAPES][l] * (k ? 1 : form->weights[p]);
         form->loops(form->sums, form->results, form->count, form->calls, form->numbers,
                     POINTS * LANES, at, shape, shape, out, form->kept, found);
         for (long k = 0; k < form->results; k++)

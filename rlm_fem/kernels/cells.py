@@ -19,9 +19,10 @@ Use = tuple[int, Floats]
 class CellBlocks:
     """`measures` has each cell's volume and then its other figures, at one point or at each."""
 
-    def __init__(self, nodes: Integers, measures: Floats, weights: Floats) -> None:
+    def __init__(self, nodes: Integers, measures: Floats, weights: Floats, lanes: int) -> None:
+        """A block has so many `lanes`, which is a multiple of 8."""
         count, self.width = nodes.shape
-        self.lanes = 16 if len(weights) < 16 else 8
+        self.lanes = lanes
         # The last block is filled up with copies that have no volume.
         cells = np.arange(math.ceil(count / self.lanes) * self.lanes).clip(max=count - 1)
         measures = measures[cells]

@@ -53,8 +53,10 @@ class CellRule:
         self.inverse = [entries[axis::axes] for axis in range(axes)]
         self.measures = [_VOLUME, *filter(None, entries)]
         figures = np.dstack([abs(np.linalg.det(jacobians)), inverses[..., is_used]]).swapaxes(1, 2)
+        # A block's values should fit into the first cache.
+        lanes = 16 if axes < 3 else 8
         with parallel.failing_together(space.comm):
-            self.cells = CellBlocks(space.numbering.cell_nodes(), figures, weights)
+            self.cells = CellBlocks(space.numbering.cell_nodes(), figures, weights, lanes)
 
 
 class Form:
