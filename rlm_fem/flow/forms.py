@@ -75,7 +75,9 @@ class Forms:
         cell_type, degree, self._space = space.domain.cell_type, space.degree, space
         self._modes, self._carriers, self._forces = modes, carriers, forces
         self._gravity = list(gravity) or [0.0] * space.dimension
-        at_nodes = space.lumped and space.domain.is_cartesian
+        # At degree 1 the nodal rule finds a divergence in plain shear, where cells differ in size.
+        is_exact = degree > 1 or space.domain.is_a_grid or cell_type not in reference.TENSOR_CELLS
+        at_nodes = space.lumped and space.domain.is_cartesian and is_exact
         #: Whether the rule on facets must be the nodal one, for Gauss's theorem to hold.
         self.is_nodal = at_nodes and cell_type in reference.TENSOR_CELLS
         places, weights = reference.nodal_rule(cell_type, degree)

@@ -43,6 +43,13 @@ def test_a_wall_that_starts_to_move_drags_the_fluid_after_it():
     assert sim.sample(INSIDE, "velocity")[:, 0] == pytest.approx(exact, abs=1e-3)
 
 
+def test_plain_shear_is_exact_where_cells_differ_in_size():
+    options = {"refine": rlm.Refinement(3, where="(x - 0.5)^2 + (y - 0.5)^2 < 0.001")}
+    walls = {"viscosity": 1, "inertia": False, "fixed": {"top": [1, 0]}}
+    sim = one_fluid(rlm.box((1, 1), 4, periodic="x"), None, 1, options, **walls)
+    assert sim.sample(INSIDE, "velocity") == pytest.approx(INSIDE[:, ::-1] * (1, 0), abs=1e-7)
+
+
 @LONG
 def test_gravity_starts_the_flow_along_a_pipe():
     pipe = rlm.box((1, 1), (8, 2), periodic="y", coordinates="cylindrical")
