@@ -35,7 +35,7 @@ def steps_with_a_flow() -> Iterator[Row]:
         ("a step on a box of 50², of degree 4", [50, 50], 4),
         ("a step on Gmsh triangles", meshes.path_of("triangles"), 1),
     ]:
-        ours, plain = (_ours("steps", mesh, degree, 0.006, flows, 100) for flows in (True, False))
+        ours, plain = (_ours("steps", mesh, degree, 0.006, flows, 60) for flows in (True, False))
         yield slower(work, ours, "no flow", plain, 8)
     for axes, sides, epsilon in [(2, (64, 128, 256, 512), 0.02), (3, (16, 32, 64), 0.06)]:
         runs = [_ours("steps", [side] * axes, 1, epsilon, True, 4) for side in sides]

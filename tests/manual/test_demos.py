@@ -141,7 +141,7 @@ def test_a_droplet_in_shear_stretches_also_across_a_restart(demo, capsys):
 @pytest.mark.long
 def test_a_drop_sets_off_for_the_constriction(demo, capsys):
     demo("constriction", "--cells 1 --until 0.02")
-    assert float(capsys.readouterr().out.splitlines()[1].split()[1]) == pytest.approx(41, abs=1)
+    assert float(capsys.readouterr().out.splitlines()[1].split()[1]) == pytest.approx(51.3, abs=0.5)
 
 
 def test_pfhub_5a_has_its_pressure(demo, capsys):

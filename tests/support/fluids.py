@@ -51,7 +51,7 @@ def bubble(case, epsilon=0.005, cells=2, **options):
     )
 
 
-def wave(name, epsilon=0.005, refine=4):
+def wave(name, epsilon=0.0022, refine=5):
     """Its heights at the `PHASES`, over the first."""
     densities, nu, _ = WAVES[name]
     fluids = rlm.TwoFluids(
@@ -62,7 +62,7 @@ def wave(name, epsilon=0.005, refine=4):
         slip=ALL_SIDES,
     )
     sim = rlm.Simulation(
-        rlm.box((0.5, 2), (2, 8), origin=(0, -1)),
+        rlm.box((0.5, 2), (5, 20), origin=(0, -1)),
         fluids,
         initial=f"tanh((0.01 * cos(2*pi*x) - y) / (sqrt(2) * {epsilon}))",
         degree=4,
