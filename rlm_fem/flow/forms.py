@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rlm_fem.base import Floats
+from rlm_fem.base import Floats, parallel
 from rlm_fem.formulas.graph import ZERO, Formula, total
 from rlm_fem.mesh import reference, symmetry
 from rlm_fem.space.space import Space
@@ -76,7 +76,10 @@ class Forms:
         self._modes, self._carriers, self._forces = modes, carriers, forces
         self._gravity = list(gravity) or [0.0] * space.dimension
         # At degree 1 the nodal rule finds a divergence in plain shear, where cells differ in size.
-        is_exact = degree > 1 or space.domain.is_a_grid or cell_type not in reference.TENSOR_CELLS
+        ((least, most),) = parallel.ranges(space.comm, space.wave_by_node[None])
+        is_exact = (
+            degree > 1 or most < least * (1 + 1e-9) or cell_type not in reference.TENSOR_CELLS
+        )
         at_nodes = space.lumped and space.domain.is_cartesian and is_exact
         #: Whether the rule on facets must be the nodal one, for Gauss's theorem to hold.
         self.is_nodal = at_nodes and cell_type in reference.TENSOR_CELLS
