@@ -31,7 +31,7 @@ _FOREIGN_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def loads(data: bytes) -> dict[str, Any]:
-    text = _TOKENS.sub(_plain, re.sub("\r\n?", "\n", _decoded(data)))
+    text = _TOKENS.sub(_plain, re.sub("\r\n?", "\n", decoded(data)))
     if foreign := _FOREIGN_BYTE.search(text):
         raise _not_utf_8(text[: foreign.start()].count("\n") + 1)
     # The parser's time grows with the square of a dotted key's length.
@@ -51,7 +51,7 @@ def loads(data: bytes) -> dict[str, Any]:
         ) from None
 
 
-def _decoded(data: bytes) -> str:
+def decoded(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
