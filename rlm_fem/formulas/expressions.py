@@ -10,11 +10,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from rlm_fem.base import InputError, checks
-from rlm_fem.formulas import algebra, parts, symbols, vocabulary
-from rlm_fem.formulas.graph import Formula, number, walk
+from rlm_fem.formulas import algebra, calculus, parts, specials, symbols, vocabulary
+from rlm_fem.formulas.defined import Defined
+from rlm_fem.formulas.graph import Formula, number, total, walk
 from rlm_fem.formulas.notation import SUPERSCRIPTS
 from rlm_fem.formulas.parts import SKIMMED, Part
-from rlm_fem.formulas.symbols import COORDINATES, TIME
+from rlm_fem.formulas.symbols import COORDINATES, DIRECTIONS, TIME
 from rlm_fem.formulas.text import Text, is_a_sum, plain, terms_of
 
 _NAME = r"[^\W\d]\w*"
@@ -26,7 +27,7 @@ _CAPITALS = {"T": "the time", "E": "Euler's number"} | {
 
 class _Definition(NamedTuple):
     parameters: list[str] | None
-    body: Text | float
+    body: Text | float | Defined
 
 
 class Names:
@@ -44,6 +45,8 @@ class Names:
         }
         self._fields, self._solved = list(self._known), solved or {}
         self._symbols = [part.formulas[0] for part in self._known.values() if not part.family]
+        #: The components of the fields' gradients.
+        self.slopes = symbols.slopes_of(*self._symbols)
         #: The model's DOLFINx Functions and its numbers by region, by their symbols.
         self.functions: dict[Formula, symbols.GivenFunction] = {}
         self._doubts: dict[str, None] = {}
@@ -64,8 +67,13 @@ class Names:
 
     @property
     def observables(self) -> list[Formula]:
-        """What a source, a measure or a condition may depend on."""
+        """What a flux or a condition may depend on."""
         return [*self.variables, *self._solved.values()]
+
+    @property
+    def measurables(self) -> list[Formula]:
+        """What a source or a measure may depend on."""
+        return [*self.observables, *self.slopes]
 
     def parse(
         self, text: str, where: str, allowed: Collection[Formula], member: tuple[int, int] = (0, 0)
@@ -93,12 +101,31 @@ class Names:
             raise typed.mistake(cause, place)
         return formula
 
+    def vector_of(
+        self, given: Any, where: str, allowed: Collection[Formula], member: tuple[int, int]
+    ) -> Formula:
+        """An expression that is a vector, or a list of its components."""
+        if not isinstance(given, str) or not (
+            vector := self.parse(given, where, [*allowed, *DIRECTIONS], member)
+        ).has(*DIRECTIONS):
+            own = [self.formula_of(part, where, allowed, member) for part in checks.listed(given)]
+            return total(map(operator.mul, own, DIRECTIONS))
+        try:
+            calculus.components(vector)
+        except vocabulary.MistakeError as cause:
+            raise Text(given, where).mistake(str(cause)) from None
+        return vector
+
     def formula_of(
-        self, given: Any, where: str, allowed: Collection[Formula] | None = None
+        self,
+        given: Any,
+        where: str,
+        allowed: Collection[Formula] | None = None,
+        member: tuple[int, int] = (0, 0),
     ) -> Formula:
         """A number or an expression, by default of all that an energy may hold."""
         if isinstance(given, str):
-            return self.parse(given, where, self.variables if allowed is None else allowed)
+            return self.parse(given, where, self.variables if allowed is None else allowed, member)
         if isinstance(given, numbers.Real):
             return number(checks.finite(where, given))
         raise InputError(f'{where} must be an expression, such as "c^4 - c^2"; got {given!r}.')
@@ -130,6 +157,12 @@ class Names:
             self._known[name] = Part([symbol := symbols.symbol_for(name)])
             self.functions[symbol] = symbols.GivenFunction(where, value)
             return
+        if isinstance(value, Defined):
+            if len(parameters or ()) != value.argument_count:
+                form = f"{name}({', '.join('uv'[: value.argument_count])})".removesuffix("()")
+                raise InputError(f"{where} is {value!r}, which needs a key such as {form!r}.")
+            self._definitions[name] = _Definition(parameters or None, value)
+            return
         if not isinstance(value, str | numbers.Real):
             raise InputError(f"{where} must be a number or an expression, got {value!r}.")
         body = Text(value, where) if isinstance(value, str) else checks.finite(where, value)
@@ -140,7 +173,7 @@ class Names:
         if name in self._open:
             circle = " -> ".join([*self._open[self._open.index(name) :], name])
             raise InputError(f"define goes in a circle: {circle}. Write one of them without it.")
-        if not isinstance(body, Text):
+        if not isinstance(body, Text | Defined):
             return Part([number(body)])
         if self._skimming:
             if name in self._skimmed:
@@ -148,7 +181,11 @@ class Names:
             self._skimmed.add(name)
             arguments = [SKIMMED] * len(parameters or ())
         self._open.append(name)
-        part = self._read_all(body, dict(zip(parameters or (), arguments, strict=True)))
+        if isinstance(body, Defined):
+            inputs = [self._read_all(Text(text, f"define {name!r}"), {}) for text in body.inputs]
+            part = parts.apply(partial(body.formula, name), [*arguments, *inputs])
+        else:
+            part = self._read_all(body, dict(zip(parameters or (), arguments, strict=True)))
         self._open.pop()
         if parameters is None and not self._skimming:
             self._known[name] = part
@@ -244,15 +281,13 @@ class Names:
             raise vocabulary.MistakeError(
                 f"{name} is no function. Write a product as {name}*(...)."
             )
-        if name.lower() == "sum":
-            _require_arguments(name, 1, count)
-            return parts.total(*read(*nodes))
-        if name.lower() == "rate":
-            _require_arguments(name, 1, count)
-            return parts.rate(read(*nodes)[0], self._symbols)
+        if special := specials.FUNCTIONS.get(name.lower()):
+            if not special.takes(count):
+                raise vocabulary.MistakeError(f"Write {special.form}; got {count} argument(s).")
+            return special.apply(self._symbols, *read(*nodes))
         if name.lower() not in vocabulary.FUNCTIONS:
             own = (key for key, entry in self._definitions.items() if entry.parameters)
-            raise _unknown("function", name, [*own, *vocabulary.FUNCTIONS, "sum", "rate"])
+            raise _unknown("function", name, [*own, *vocabulary.FUNCTIONS, *specials.FUNCTIONS])
         function, expected = vocabulary.FUNCTIONS[name.lower()]
         _require_arguments(name, expected, count)
         (first,) = read(nodes[0])

@@ -37,7 +37,8 @@ class Operation:
         """
         self.name, self.in_numpy, self.in_c = name, in_numpy, in_c
         self.slopes, self._shortcut = slopes, shortcut
-        self._by_name[name] = self
+        if type(self) is Operation:
+            self._by_name[name] = self
 
     def __call__(self, *given: "Formula | float") -> "Formula":
         operands = [formula_of(operand) for operand in given]
@@ -48,7 +49,7 @@ class Operation:
             return shorter
         if self is ADD or self is MULTIPLY:
             operands.sort(key=operator.attrgetter("shape"))
-        key = self.name, *map(id, operands)
+        key = id(self), *map(id, operands)
         if (node := _LIVING.get(key)) is None:
             node = _LIVING[key] = Formula(self, tuple(operands))
         return node
@@ -59,6 +60,25 @@ class Operation:
     @classmethod
     def called(cls, name: str) -> "Operation":
         return cls._by_name[name]
+
+
+class OwnOperation(Operation):
+    """One that a user's data make, so that many have one name."""
+
+    def __init__(
+        self,
+        name: str,
+        in_numpy: Callable[..., Any],
+        in_c: str,
+        slopes: Callable[..., Sequence[Any]],
+        *recipe: Any,
+    ) -> None:
+        """`recipe` has the arguments of the subclass, by which it is pickled."""
+        super().__init__(name, in_numpy, in_c, slopes)
+        self._recipe = recipe
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._recipe
 
 
 def _operators(name: str) -> tuple[Callable[..., "Formula"], Callable[..., "Formula"]]:
@@ -262,11 +282,18 @@ def calls_in(formula: Formula, *operations: Operation) -> list[Formula]:
 
 
 def substituted(formula: Formula, changes: Mapping[Formula, Formula | float]) -> Formula:
+    return all_substituted([formula], changes)[0]
+
+
+def all_substituted(
+    formulas: Sequence[Formula], changes: Mapping[Formula, Formula | float]
+) -> list[Formula]:
+    """What they share is visited once."""
     new = {old: formula_of(value) for old, value in changes.items()}
-    for node in walk([formula], lambda node: node not in changes) if changes else ():
+    for node in walk(formulas, lambda node: node not in changes) if changes else ():
         if node.operation and node not in new and any(part in new for part in node.operands):
             new[node] = node.operation(*(new.get(part, part) for part in node.operands))
-    return new.get(formula, formula)
+    return [new.get(formula, formula) for formula in formulas]
 
 
 def evaluate(formula: Formula, values: Mapping[Formula, Any]) -> Any:

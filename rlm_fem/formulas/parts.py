@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from rlm_fem.formulas import graph, symbols, vocabulary
+from rlm_fem.formulas import graph, mixtures, symbols, vocabulary
 from rlm_fem.formulas.graph import Formula
 
 #: The limit on an expression, with every definition and sum written out.
@@ -59,6 +59,19 @@ def rate(part: Part, fields: Sequence[Formula]) -> Part:
     if part is not SKIMMED and any(formula not in fields for formula in part.formulas):
         raise vocabulary.MistakeError("rate(...) takes one field. Apply the chain rule yourself.")
     return apply(symbols.rate_of, [part])
+
+
+def mixture(fields: Sequence[Formula], first: Part, *rest: Part) -> Part:
+    if first is SKIMMED:
+        return SKIMMED
+    if any(formula not in fields for formula in first.formulas):
+        raise vocabulary.MistakeError("mixture(c, ...) takes a field or a family as c.")
+    if family := next((part.family for part in rest if part.family), None):
+        raise vocabulary.MistakeError(
+            f"Each phase has one weight and one energy, but {family} is a family. Put it inside "
+            f"sum(...), or name its members, such as {family}1."
+        )
+    return apply(lambda *own: mixtures.mixture(first.formulas, own[::2], own[1::2]), list(rest))
 
 
 def within_limits(part: Part, work: int) -> Part:

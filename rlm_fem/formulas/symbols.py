@@ -1,6 +1,6 @@
 """The symbols for places, times, fields, their rates, and users' own DOLFINx Functions."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rlm_fem.base import Function
@@ -10,6 +10,8 @@ COORDINATES = tuple(map(symbol, "xyz"))
 TIME = symbol("t")
 #: The direction in which a field rises.
 NORMAL = tuple(map(symbol, ("nx", "ny", "nz")))
+#: The unit vectors.
+DIRECTIONS = tuple(symbol(f"%along {axis}") for axis in "xyz")
 #: What is solved for beside the fields, by its name in expressions.
 SOLVED = {name: symbol(f"%{name}") for name in ("vx", "vy", "vz", "pressure")}
 *VELOCITY, PRESSURE = SOLVED.values()
@@ -47,16 +49,20 @@ def rate_of(field: Formula) -> Formula:
     return symbol(f"rate({field.name})")
 
 
+def slopes_of(*fields: Formula) -> list[Formula]:
+    """The components of their gradients."""
+    return [symbol(f"%diff({field.name}, {axis})") for field in fields for axis in "xyz"]
+
+
 def solved_in(formulas: Iterable[Formula]) -> list[Formula]:
     held = frozenset().union(*(formula.symbols for formula in formulas))
     return [name for name in SOLVED.values() if name in held]
 
 
-def at_rest(source: Formula | None, fields: Iterable[Formula]) -> Formula:
-    """The source while no field changes and nothing flows."""
-    return substituted(
-        source or ZERO, dict.fromkeys([*map(rate_of, fields), *SOLVED.values()], 0.0)
-    )
+def at_rest(source: Formula | None, fields: Sequence[Formula]) -> Formula:
+    """The source while the fields are flat, none changes, and nothing flows."""
+    motions = [*map(rate_of, fields), *slopes_of(*fields), *SOLVED.values()]
+    return substituted(source or ZERO, dict.fromkeys(motions, 0.0))
 
 
 def not_allowed(
@@ -70,13 +76,19 @@ def not_allowed(
         return (
             f"It depends on {variable}. Only kappa, mobility and diffusivity may hold the normal."
         )
+    if variable in DIRECTIONS:
+        return "This is a vector. Make a number of it with dot or abs."
+    if variable in slopes_of(*fields):
+        return (
+            "It holds a gradient. Only the energy, sources, mobilities, currents and measures may."
+        )
     if variable in SOLVED.values():
         name = variable.name[1:]
         return f"It depends on {name}. Only sources, fluxes, measures and conditions may hold that."
     if variable in map(rate_of, fields):
         return (
-            f"It depends on {variable}. Only a source may hold a rate, of a field that is listed "
-            "before its own."
+            f"It depends on {variable}. Only a source or a current may hold a rate, of a field "
+            "that is listed before its own."
         )
     choices = ", ".join(name for name in map(str, allowed) if not name.startswith("%"))
     remedy = f"Here it may depend on {choices} alone." if choices else "It must be a constant."

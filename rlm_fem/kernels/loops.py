@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from rlm_fem.formulas.graph import POWER, Formula, walk
+from rlm_fem.formulas.splines import Lookup
 
 #: Beyond this a power is left to the C library.
 _MOST_SQUARED = 1024
@@ -43,6 +44,11 @@ class Loop:
         exponent = step.operands[-1].value
         if step.operation is POWER and abs(exponent) <= _MOST_SQUARED and 2 * exponent % 1 == 0:
             code = _by_squaring(self._value(step.operands[0]), exponent)
+        elif isinstance(step.operation, Lookup):
+            entries = self._fixed(
+                "const double *", f"(double *){self._place(step.operation.entries.ctypes.data)}"
+            )
+            code = f"{entries}[(int){self._value(step.operands[0])}]"
         else:
             code = step.operation.in_c.format(*map(self._value, step.operands))
         self._name(step, code)

@@ -33,6 +33,8 @@ class Pointwise:
             for array, symbols in (("u", fields), ("c", coefficients))
             for row, symbol in enumerate(symbols)
         }
+        # The loops read the formulas' own tables.
+        self._jobs = jobs
         schedules = [Schedule(job, inputs) for job in jobs.values()]
         texts, loops = next(filter(None, (_cut(schedules, length) for length in _LENGTHS)))
         self._run = compiler.load(_source(list(texts)), exact=True).run
