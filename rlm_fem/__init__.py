@@ -17,6 +17,7 @@ from rlm_fem.mesh.files import read_mesh
 from rlm_fem.output.history import History
 from rlm_fem.output.loading import load
 from rlm_fem.output.pictures import plot
+from rlm_fem.physics.calphad import calphad
 from rlm_fem.physics.crystal import PhaseFieldCrystal, SwiftHohenberg
 from rlm_fem.physics.fields import Conserved, Diffusing, NonConserved
 from rlm_fem.physics.flow import Flow
@@ -25,6 +26,8 @@ from rlm_fem.physics.initial import droplets, image, noise
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.one_field import AllenCahn, CahnHilliard, ConservedAllenCahn
 from rlm_fem.physics.potentials import DoubleWell, FloryHuggins, LennardJones, Potential
+from rlm_fem.physics.tables import table
+from rlm_fem.physics.tensors import tensor
 from rlm_fem.physics.two_fluids import TwoFluids
 from rlm_fem.running.adapting.refinement import Refinement
 from rlm_fem.schemes.ieq import IEQ
@@ -70,6 +73,7 @@ __all__ = [
     "TwoFluids",
     "__version__",
     "box",
+    "calphad",
     "droplets",
     "grains",
     "image",
@@ -77,4 +81,6 @@ __all__ = [
     "noise",
     "plot",
     "read_mesh",
+    "table",
+    "tensor",
 ]

@@ -13,7 +13,8 @@ from rlm_fem.base import InputError, checks, parallel, quoted, settings, typed_t
 from rlm_fem.formulas.text import plain
 from rlm_fem.mesh.box import box
 from rlm_fem.mesh.files import read_mesh
-from rlm_fem.physics import described
+from rlm_fem.physics import described, tables
+from rlm_fem.physics.calphad import calphad
 from rlm_fem.physics.grains import grains
 from rlm_fem.physics.initial import droplets, image, noise
 from rlm_fem.physics.model import Model
@@ -39,7 +40,8 @@ def _build(path: Path, case: dict[str, Any]) -> tuple[Simulation, dict[str, Any]
     if "until" not in run:
         raise InputError("[run] lacks the key 'until'. Add it.")
     run["output"] = path.parent / checks.path("output", run.get("output", f"results/{path.stem}"))
-    model = described.model(case["model"], "[model]")
+    defined = partial(_call, {"table": tables.table, "calphad": calphad}, case_file=path)
+    model = described.model(case["model"], "[model]", defined)
     options = settings.arguments_for(
         Simulation.__init__, case["simulation"], "[simulation]", without=("domain", "model")
     )

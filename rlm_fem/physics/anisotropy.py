@@ -32,7 +32,7 @@ class Anisotropy:
         self.has_normal: bool = kappa.has(*NORMAL)
         #: What it depends on besides the normal.
         self.others = sorted(kappa.symbols - set(NORMAL), key=str)
-        self._directions = _directions(dimension) if self.has_normal else np.eye(dimension)[:1]
+        self._directions = directions(dimension) if self.has_normal else np.eye(dimension)[:1]
         self._p = p = [symbol(f"%p{axis}") for axis in range(dimension)]
         square = total(part**2 for part in p)
         normal = [*(part / SQRT(square) for part in p), ZERO, ZERO]
@@ -53,7 +53,7 @@ class Anisotropy:
         tops = np.linalg.eigvalsh(hessian[kappa > 0])[:, -1]
         return (float(tops.max(initial=0.0)) or 1.0) * (MARGIN if self.others else 1.0)
 
-    def require_well_posed(self, ranges: Ranges) -> None:
+    def require_well_posed(self, ranges: Ranges, may_have_corners: bool) -> None:
         """An interface's stiffness must be positive: gamma + gamma'' in 2D, for gamma^2 = kappa."""
         normals = self._directions
         if not self.others and not (values := self._sampled([self._value], ranges)).min() >= 0:
@@ -62,7 +62,7 @@ class Anisotropy:
                 f"{self.label} is {values.flat[worst]:.3g} for the normal "
                 f"{_words(normals[worst])}. It must be finite and 0 or greater."
             )
-        if not self.has_normal or normals.shape[1] == 1:
+        if may_have_corners or not self.has_normal or normals.shape[1] == 1:
             return
         kappa, slopes, hessian = self._derivatives(ranges)
         # A kappa below 0 is named where it is met, since a sample may lie outside the domain.
@@ -84,7 +84,7 @@ class Anisotropy:
             "The root of kappa varies by "
             f"{strength:.3g} of its middle value, and the limit for this shape is "
             f"{strength * fraction:.3g}. Weaken the anisotropy to below {fraction:.3g} of what "
-            "it is."
+            "it is, or give a NonConserved field some bending, which rounds the corners."
         )
 
     def _positive_values(self, ranges: Ranges) -> Floats:
@@ -115,7 +115,7 @@ def _words(normal: Floats) -> str:
     return f"({', '.join(f'{part + 0.0:.2g}' for part in normal.round(2))})"
 
 
-def _directions(dimension: int) -> Floats:
+def directions(dimension: int) -> Floats:
     """Spread evenly. They pass next to the axes, on which atan2(ny, nx) may have no slope."""
     if dimension == 1:
         return np.array([[1.0], [-1.0]])
@@ -127,5 +127,5 @@ def _directions(dimension: int) -> Floats:
     radii = np.sqrt(1 - heights**2)
     spiral = np.column_stack([radii * np.cos(angles), radii * np.sin(angles), heights])
     cube = np.array([corner for corner in itertools.product((-1, 0, 1), repeat=3) if any(corner)])
-    directions = np.vstack([spiral, cube + np.array([1e-4, 2e-4, 3e-4])])
-    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    both = np.vstack([spiral, cube + np.array([1e-4, 2e-4, 3e-4])])
+    return both / np.linalg.norm(both, axis=1, keepdims=True)

@@ -1,6 +1,7 @@
 """One entry of a model's fields, checked and read. A lone field is a family of one."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ from rlm_fem.base import Floats, InputError, checks
 from rlm_fem.formulas import data
 from rlm_fem.formulas.data import Data
 from rlm_fem.formulas.expressions import Names
-from rlm_fem.formulas.graph import MULTIPLY, ZERO, Formula, total
-from rlm_fem.formulas.symbols import NORMAL, is_function, rate_of
+from rlm_fem.formulas.graph import MULTIPLY, ONE, ZERO, Formula, total
+from rlm_fem.formulas.symbols import DIRECTIONS, NORMAL, rate_of
+from rlm_fem.physics import coefficients, limits
 from rlm_fem.physics.fields import Field, NonConserved
+from rlm_fem.physics.tensors import Tensor
 
 MOST_FIELDS = 256
 
@@ -34,6 +37,10 @@ class Mode(NamedTuple):
     reaction: Formula | None
     #: For each boundary, the same two parts of the flux into the domain.
     fluxes: dict[str, tuple[Data | None, Formula | None]]
+    #: A vector.
+    current: Formula | None
+    #: None where it is 1.
+    capacity: Formula | None
 
     @property
     def matrix(self) -> tuple[str, float, float]:
@@ -67,21 +74,17 @@ class Family:
         self.name, self.field, self.label, self._names = name, field, label, names
         self.members = members_of(name, field)
         self.rows = slice(first_row, first_row + len(self.members))
-        self.mobility_label = label("mobility" if field.descends else "diffusivity")
-        #: Where a member's value varies, the matrix has a 1 and the list its formula.
-        self.kappa, self.varying_kappas = self._option(
-            label("kappa"), field.kappa, checks.non_negative
-        )
-        self.mobility, self.varying_mobilities = self._option(
-            self.mobility_label,
-            field.mobility,
-            checks.positive if field.descends else checks.non_negative,
-        )
+        #: The labels of its tensors and its lists of components, with their numbers of axes.
+        self.sizes: list[tuple[str, int]] = []
+        self._read_the_coefficients()
         self._require_separate_members()
-        rates = list(map(rate_of, names.variables[:first_row]))
-        self.sources, self._reactions = self._sources(label("source"), field.source, rates)
+        allowed = [*names.measurables, *map(rate_of, names.variables[:first_row])]
+        self.sources, self._reactions = self._sources(label("source"), field.source, allowed)
+        self._currents = self._read_the_currents(allowed)
         self.fluxes = {
-            boundary: self._sources(f"{label('flux')} on {boundary!r}", data.of_x_and_t(given), [])
+            boundary: self._sources(
+                f"{label('flux')} on {boundary!r}", data.of_x_and_t(given), names.observables
+            )
             for boundary, given in checks.by_boundary(label("flux"), field.flux).items()
         }
         self.fixed = self._by_boundary("fixed", field.fixed)
@@ -96,10 +99,11 @@ class Family:
                     "energy in a Model's walls, or a contact_angle."
                 )
         self._require_one_condition_each()
+        self.bounds, self.bending = limits.read(self, names)
 
     def basis(self) -> list[list[float]] | None:
         """A matrix whose columns are the modes. None if the members themselves are."""
-        if not self._has_matrices():
+        if not self._has_constant_matrices():
             return None
         from scipy.linalg import eigh
 
@@ -135,13 +139,27 @@ class Family:
                     name: (data.weighted_sum(row, known) if known else None, _combined(row, rest))
                     for name, (known, rest) in self.fluxes.items()
                 },
+                _combined(row, self._currents),
+                None if self._capacities[number] is ONE else self._capacities[number],
             )
             for number, (kappa, mobility, row, column) in enumerate(
                 zip(*constants, to_modes.tolist(), to_members.T, strict=True)
             )
         ]
 
-    def _has_matrices(self) -> bool:
+    def formulas(self) -> list[Formula]:
+        """All its expressions that hold more than x, y, z and t."""
+        own = [*self.varying_kappas, *self.varying_mobilities, *self._reactions, *self._currents]
+        own += [*self._capacities, *(f for _, rest in self.fluxes.values() for f in rest)]
+        return [f for f in (*own, *itertools.chain(*self.mobility_matrix or ())) if f and f.symbols]
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether a matrix couples its members."""
+        by_the_energy = self.has_a_diffusivity and len(self.members) > 1
+        return self._has_constant_matrices() or by_the_energy or bool(self.mobility_matrix)
+
+    def _has_constant_matrices(self) -> bool:
         return bool(np.triu(self.kappa, 1).any() or np.triu(self.mobility, 1).any())
 
     def _require_one_condition_each(self) -> None:
@@ -159,42 +177,88 @@ class Family:
                 )
 
     def _require_separate_members(self) -> None:
-        if not self._has_matrices():
+        if not self.is_coupled:
             return
         if not self.field.descends:
             raise InputError(f"{self.mobility_label} cannot be a matrix. Give a list.")
-        if any(f is not None for f in (*self.varying_kappas, *self.varying_mobilities)):
+        own = [*self.varying_mobilities, *itertools.chain(*self.mobility_matrix or ())]
+        if any(self.varying_kappas) or any(f.has(*NORMAL, *DIRECTIONS) for f in own if f):
             raise InputError(
-                f"A matrix couples the members of {self.name!r}, so its kappa and its mobility "
-                "must both be constant. Give lists, or constants."
+                f"A matrix couples the members of {self.name!r}, so its kappa must be constant, "
+                "and its mobility the same in all directions. Give lists, or constants."
             )
 
-    def _option(
-        self, label: str, given: Any, check: Callable[[str, Any], float]
-    ) -> tuple[Floats, list[Formula | None]]:
+    def _read_the_coefficients(self) -> None:
+        field, names, given = self.field, self._names, self.field.arguments
+        #: Whether the mobility is yet to be divided by the Hessian of the bulk energy.
+        self.has_a_diffusivity = field.descends and given.get("diffusivity") is not None
+        mobility = given["diffusivity"] if self.has_a_diffusivity else field.mobility
+        if self.has_a_diffusivity and (field.mobility != 1 or isinstance(mobility, list)):
+            raise InputError(
+                f"Give {self.name!r} a mobility, or else one diffusivity for all members."
+            )
+        self.mobility_label = self.label(
+            "mobility" if field.descends and not self.has_a_diffusivity else "diffusivity"
+        )
+        allowed = [*names.variables, *NORMAL]
+        #: Where a member's value varies, the matrix has a 1 and the list its formula.
+        self.kappa, self.varying_kappas, _ = self._coefficient(
+            self.label("kappa"), field.kappa, checks.non_negative, allowed, NORMAL
+        )
+        self.mobility, self.varying_mobilities, self.mobility_matrix = self._coefficient(
+            self.mobility_label,
+            mobility,
+            checks.positive if field.descends else checks.non_negative,
+            [*allowed, *names.slopes],
+            NORMAL if isinstance(field, NonConserved) else DIRECTIONS,
+        )
+        label = self.label("capacity")
+        values = enumerate(self._for_each_member(label, given.get("capacity", 1)))
+        self._capacities = [names.formula_of(v, label, None, self._member(k)) for k, v in values]
+        for capacity in filter(lambda own: own.is_number, self._capacities):
+            checks.positive(label, capacity.value)
+
+    def _coefficient(
+        self,
+        label: str,
+        given: Any,
+        check: Callable[[str, Any], float],
+        allowed: list[Formula],
+        direction: Sequence[Formula],
+    ) -> coefficients.Coefficient:
+        def parse(text: str, number: int) -> Formula:
+            return self._names.parse(text, label, allowed, self._member(number))
+
         entries = self._for_each_member(label, given)
-        if any(map(is_function, entries)):
-            raise InputError(f"{label} cannot be a Function. Name it in a Model's define.")
-        rows = list(map(checks.listed, entries))
-        formulas: list[Formula | None] = [None] * len(rows)
-        if any(len(row) != 1 for row in rows):
-            return self._matrix(label, given, rows), formulas
-        diagonal, allowed = [], [*self._names.variables, *NORMAL]
-        for number, (entry,) in enumerate(rows):
-            if isinstance(entry, str):
-                formula = self._names.parse(entry, label, allowed, self._member(number))
-                formulas[number] = formula if formula.symbols else None
-                entry = 1.0 if formula.symbols else float(formula)
-            diagonal.append(check(label, entry))
-        return np.diag(diagonal), formulas
+        self.sizes += [(label, own.size) for own in entries if isinstance(own, Tensor)]
+        found = coefficients.read(label, entries, check, parse, direction)
+        if found.matrix and label != self.mobility_label:
+            raise InputError(
+                f"{label} is a matrix, so it must be constant. Type it with grad in the energy."
+            )
+        return found
+
+    def _read_the_currents(self, allowed: list[Formula]) -> list[Formula]:
+        if (given := self.field.arguments.get("current")) is None:
+            return []
+        label, count = self.label("current"), len(self.members)
+        values = (
+            [given] * count if self.field.count is None else self._for_each_member(label, given)
+        )
+        vectors = [
+            self._names.vector_of(v, label, allowed, self._member(k)) for k, v in enumerate(values)
+        ]
+        for value, vector in zip(values, vectors, strict=True):
+            if vector and not (isinstance(value, str) and vector.has(*DIRECTIONS[1:])):
+                self.sizes.append((label, len(checks.listed(value))))
+        return vectors
 
     def _sources(
-        self, label: str, given: Any, rates: list[Formula]
+        self, label: str, given: Any, allowed: list[Formula]
     ) -> tuple[list[Data], list[Formula]]:
         """For each member what x and t alone settle, and the rest. Either list may be empty."""
         if given is None:
             return [], []
-        allowed = [*self._names.observables, *rates]
         values = self._for_each_member(label, given)
         is_shared = all(value is values[0] for value in values)
         parts = [
@@ -214,28 +278,6 @@ class Family:
 
     def _member(self, number: int) -> tuple[int, int]:
         return number, 0 if self.field.count is None else len(self.members)
-
-    def _matrix(self, label: str, given: Any, rows: list[list[Any]]) -> Floats:
-        count = len(self.members)
-
-        def number(entry: Any) -> Any:
-            return float(self._names.parse(entry, label, ())) if isinstance(entry, str) else entry
-
-        if any(len(row) != count for row in rows):
-            raise InputError(f"{label} must be a {count} x {count} matrix, got {given!r}.")
-        matrix = np.array([[checks.finite(label, number(entry)) for entry in row] for row in rows])
-        # Members may have very different units.
-        sizes = np.sqrt(np.abs(matrix.diagonal())) + (matrix.diagonal() == 0)
-        scaled = matrix / np.outer(sizes, sizes)
-        if np.abs(scaled - scaled.T).max() > 1e-12:
-            raise InputError(f"{label} must be a symmetric matrix, got {matrix.tolist()}.")
-        if np.linalg.eigvalsh(scaled)[0] <= 1e-13 * count:
-            least = np.linalg.eigvalsh(matrix)[0]
-            raise InputError(
-                f"{label} is not positive definite: its least eigenvalue is {least:.3g}. Raise its "
-                "diagonal. If the members add up to 1, leave one of them out and define it."
-            )
-        return (matrix + matrix.T) / 2
 
     def _data(self, label: str, given: Any) -> list[Data]:
         values = self._for_each_member(label, given)

@@ -5,10 +5,13 @@ from typing import ClassVar
 
 from rlm_fem.base.settings import Configurable, copied
 from rlm_fem.formulas.data import Given
+from rlm_fem.physics.tensors import Tensor
 
 Constant = float | str
+#: A vector as one expression, or its components.
+Current = str | Sequence[Constant]
 #: For a family also a list with one for each member, or a symmetric positive definite matrix.
-Constants = Constant | Sequence[Constant] | Sequence[Sequence[Constant]]
+Constants = Constant | Tensor | Sequence[Constant | Tensor] | Sequence[Sequence[Constant]]
 #: For a family also a list with one for each member.
 Values = Given | Sequence[Given]
 
@@ -32,15 +35,7 @@ class Field(Configurable, abstract=True):
         fixed_mu: Mapping[str, Values] | None = None,
         flux: Mapping[str, Values] | None = None,
     ) -> None:
-        """`kappa` and `mobility` are numbers or expressions, which may hold the normal nx, ny, nz.
-
-        - `count`: makes a family of so many members. The other options may then be lists, and kappa
-          and the mobility symmetric positive definite matrices.
-        - `source`: a number, a callable of (x, t), or an expression that may hold fields and
-          rate(u).
-        - `fixed`, `fixed_mu`, `flux`: by boundary, the field's value, its mu, or what flows in per
-          area and time. Other boundaries let nothing through.
-        """
+        """The options that all kinds share. The others are in `arguments`."""
         self.kappa, self.mobility, self.count = copied(kappa), copied(mobility), count
         self.source, self.fixed, self.fixed_mu = map(copied, (source, fixed, fixed_mu))
         self.flux = copied(flux)
@@ -48,6 +43,40 @@ class Field(Configurable, abstract=True):
 
 class Conserved(Field):
     """du/dt = div(mobility grad mu) + source. With kappa = 0 that is plain diffusion."""
+
+    def __init__(
+        self,
+        *,
+        kappa: Constants,
+        mobility: Constants = 1,
+        diffusivity: Constant | Tensor | None = None,
+        count: int | None = None,
+        source: Values | None = None,
+        current: Current | Sequence[Current] | None = None,
+        fixed: Mapping[str, Values] | None = None,
+        fixed_mu: Mapping[str, Values] | None = None,
+        flux: Mapping[str, Values] | None = None,
+    ) -> None:
+        """`kappa` and `mobility` are numbers, tensors, or expressions, which may hold nx, ny, nz.
+
+        - `diffusivity`: in place of the mobility, which is then this over the energy's Hessian.
+        - `count`: makes a family of so many members. The other options may then be lists, and kappa
+          and the mobility symmetric positive definite matrices.
+        - `source`: a number, a callable of (x, t), or an expression that may hold fields, their
+          gradients and rate(u).
+        - `current`: a vector like that, or a list of its components. It adds -div(current).
+        - `fixed`, `fixed_mu`, `flux`: by boundary, the field's value, its mu, or what flows in per
+          area and time. Other boundaries let nothing through.
+        """
+        super().__init__(
+            kappa=kappa,
+            mobility=mobility,
+            count=count,
+            source=source,
+            fixed=fixed,
+            fixed_mu=fixed_mu,
+            flux=flux,
+        )
 
 
 class NonConserved(Field):
@@ -59,6 +88,8 @@ class NonConserved(Field):
         kappa: Constants,
         mobility: Constants = 1,
         keep_mean: bool = False,
+        bounds: Sequence[float] | None = None,
+        bending: Constant = 0,
         count: int | None = None,
         source: Values | None = None,
         fixed: Mapping[str, Values] | None = None,
@@ -66,6 +97,9 @@ class NonConserved(Field):
         flux: Mapping[str, Values] | None = None,
     ) -> None:
         """With `keep_mean`, the mean of mu is taken out.
+
+        - `bounds`: (low, high), which the field never leaves.
+        - `bending`: adds bending (Laplace u)^2 / 2 to the energy, which admits corners.
 
         `kappa`, `mobility`, `count`, `source` and `fixed` are as for Conserved. `fixed_mu` and
         `flux` need a field that diffuses, and are refused.
@@ -83,22 +117,25 @@ class NonConserved(Field):
 
 
 class Diffusing(Field):
-    """du/dt = div(diffusivity grad u) + source. The energy may hold it but does not move it."""
+    """capacity du/dt = div(diffusivity grad u - current) + source. The energy does not move it."""
 
     descends = False
 
     def __init__(
         self,
-        diffusivity: Constant | Sequence[Constant],
+        diffusivity: Constant | Tensor | Sequence[Constant | Tensor],
         *,
+        capacity: Constant | Sequence[Constant] = 1,
         count: int | None = None,
         source: Values | None = None,
+        current: Current | Sequence[Current] | None = None,
         fixed: Mapping[str, Values] | None = None,
         flux: Mapping[str, Values] | None = None,
     ) -> None:
-        """`diffusivity` is a number or an expression. With 0 the field only reacts.
+        """`diffusivity` is a number, an expression or a tensor. With 0 the field only reacts.
 
-        `count`, `source`, `fixed` and `flux` are as for Conserved.
+        `capacity` is a number or an expression. `count`, `source`, `current`, `fixed` and `flux`
+        are as for Conserved.
         """
         super().__init__(
             kappa=0, mobility=diffusivity, count=count, source=source, fixed=fixed, flux=flux

@@ -7,10 +7,13 @@ from typing import Any
 
 from rlm_fem.base import InputError, checks, waits
 from rlm_fem.base.settings import Configurable
+from rlm_fem.formulas.defined import Defined, Within
 from rlm_fem.formulas.expressions import Names, require_name
-from rlm_fem.formulas.graph import Formula
-from rlm_fem.formulas.symbols import SOLVED, symbol_for
+from rlm_fem.formulas.graph import Formula, walk
+from rlm_fem.formulas.mixtures import compositions_in, roots_in
+from rlm_fem.formulas.symbols import DIRECTIONS, SOLVED, symbol_for
 from rlm_fem.formulas.text import plain
+from rlm_fem.physics import typed_gradient
 from rlm_fem.physics.family import MOST_FIELDS, Family, members_of
 from rlm_fem.physics.fields import Field
 from rlm_fem.physics.flow import Flow, Hydrodynamics
@@ -18,6 +21,11 @@ from rlm_fem.physics.interactions import Interaction, listed
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.potentials import Density
 from rlm_fem.physics.velocity import GivenVelocity, Velocity
+
+_WHERE_A_MIXTURE_IS_DEFINED = (
+    "Each phase of a mixture must be convex at its composition, and all of them must be able to "
+    "reach one chemical potential, even where they are absent."
+)
 
 
 class Model(Configurable):
@@ -29,7 +37,7 @@ class Model(Configurable):
         fields: Mapping[str, Field],
         energy: str | float,
         *,
-        define: Mapping[str, str | float | Mapping[str, float]] | None = None,
+        define: Mapping[str, str | float | Mapping[str, float] | Defined] | None = None,
         walls: Mapping[str, str | float] | None = None,
         interactions: Sequence[Interaction] | Interaction | None = None,
         velocity: GivenVelocity | Flow | None = None,
@@ -38,9 +46,9 @@ class Model(Configurable):
     ) -> None:
         """`fields` maps each name to a Conserved, NonConserved or Diffusing field.
 
-        - `energy`: an expression of the fields, x, y, z, t and the names in `define`.
-        - `define`: numbers, expressions, functions such as "h(u)", DOLFINx Functions, and tables
-          with a number for each region.
+        - `energy`: an expression of the fields, their gradients, x, y, z, t and `define`'s names.
+        - `define`: numbers, expressions, functions such as "h(u)", DOLFINx Functions, tables with
+          a number for each region, and what table() and calphad() give.
         - `walls`: by boundary, an energy per area.
         - `interactions`: a list with an Elasticity, an Electrostatics, or both.
         - `velocity`: carries every field along. It is an expression for each axis, a callable of
@@ -95,11 +103,32 @@ class Model(Configurable):
             self.arguments["interactions"] = self.interactions
         for interaction in self.interactions:
             interaction.check(self.names)
-        self.density = self._density(energy)
+        density = self._density(energy)
+        #: The energy of flat fields, and the part that is typed with their gradients.
+        flat, self.gradient_energy = typed_gradient.split(density.formula, self.symbols)
+        words = _WHERE_A_MIXTURE_IS_DEFINED if roots_in([flat]) else density.where_defined
+        self.density = density._replace(formula=flat, where_defined=words)
+        #: The phases' compositions in a mixture, by their names in the output.
+        self.compositions = compositions_in(flat)
+        self.outputs.update(dict.fromkeys(self.compositions, 1))
+        self._require_distinct([*(n for n, f in named if f.count is not None), *self.outputs])
         self._walls = {
             name: self.names.formula_of(value, f"walls on {name!r}")
             for name, value in checks.by_boundary("walls", walls).items()
         }
+        formulas = [
+            density.formula,
+            *self._walls.values(),
+            *(f for own in self.families for f in own.formulas()),
+        ]
+        #: The arguments of tables and the temperatures of databases, each with its range.
+        self.watched = [
+            (node.operands[0], node.operation)
+            for node in walk(formulas)
+            if isinstance(node.operation, Within) and node.symbols <= {*self.names.variables}
+        ]
+        if self.temperature:
+            self._require_plain_noise()
         #: Warnings for a simulation to give.
         self.doubts = [*self.density.doubts, *self.names.take_doubts()]
 
@@ -113,7 +142,19 @@ class Model(Configurable):
         return self._walls
 
     def _density(self, energy: Any) -> Density:
-        return Density(self.names.formula_of(energy, "the energy"))
+        return Density(
+            self.names.formula_of(energy, "the energy", [*self.names.variables, *self.names.slopes])
+        )
+
+    def _require_plain_noise(self) -> None:
+        for family in (family for family in self.families if family.field.descends):
+            directed = any(f and f.has(*DIRECTIONS) for f in family.varying_mobilities)
+            varies = family.has_a_diffusivity or any(family.varying_mobilities)
+            if directed or family.bounds or (family.is_coupled and varies):
+                raise InputError(
+                    f"A temperature does not work with bounds, a tensor mobility or a matrix that "
+                    f"varies, and {family.name!r} has one. Leave one out."
+                )
 
     @staticmethod
     def _label(field: str, option: str) -> str:

@@ -11,6 +11,7 @@ from rlm_fem.physics.flow import Flow
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.model import Model
 from rlm_fem.physics.potentials import Density, Potential
+from rlm_fem.physics.tensors import Tensor
 from rlm_fem.physics.velocity import GivenVelocity
 
 
@@ -20,8 +21,8 @@ class OneField(Model, abstract=True):
         potential: Potential,
         *,
         epsilon: float | None = None,
-        kappa: float | str | None = None,
-        mobility: float | str = 1,
+        kappa: float | str | Tensor | None = None,
+        mobility: float | str | Tensor = 1,
         contact_angle: Mapping[str, float] | None = None,
         fixed_phi: Mapping[str, Given] | None = None,
         fixed_mu: Mapping[str, Given] | None = None,
@@ -33,7 +34,7 @@ class OneField(Model, abstract=True):
     ) -> None:
         """`potential` is F, such as DoubleWell(). Give either `epsilon` or `kappa` = epsilon^2.
 
-        - `kappa`, `mobility`: numbers, or expressions in phi, x, y, z, t and the normal nx, ny, nz.
+        - `kappa`, `mobility`: numbers, tensors, or expressions in phi, x, y, z, t and nx, ny, nz.
         - `contact_angle`: by boundary, in degrees inside the phase of higher phi; otherwise 90.
         - `fixed_phi`, `fixed_mu`, `flux`: by boundary, a number, an expression or a callable. The
           flux is inward. Other boundaries let nothing through.
@@ -50,9 +51,9 @@ class OneField(Model, abstract=True):
         if epsilon is not None:
             kappa = checks.positive("epsilon", epsilon) * epsilon
         self.potential = potential
-        if not isinstance(kappa, str):
+        if not isinstance(kappa, str | Tensor):
             checks.positive("kappa", kappa)
-        if not isinstance(mobility, str):
+        if not isinstance(mobility, str | Tensor):
             checks.positive("mobility", mobility)
         self._angles = {
             name: checks.within(f"contact_angle on {name!r}, in degrees,", angle, 0, 180)

@@ -8,16 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlm_fem.base import Floats
+from rlm_fem.base import Floats, InputError
 from rlm_fem.formulas import logarithms
 from rlm_fem.formulas.derivatives import Curve
 from rlm_fem.formulas.graph import MULTIPLY, Formula, substituted, total
-from rlm_fem.formulas.symbols import COORDINATES, TIME, at
+from rlm_fem.formulas.matrices import Matrix
+from rlm_fem.formulas.symbols import COORDINATES, TIME, at, slopes_of
+from rlm_fem.physics import mobilities
 from rlm_fem.physics.anisotropy import Anisotropy, Ranges
 from rlm_fem.physics.family import Mode
 from rlm_fem.physics.followers import relaxed_barrier
 from rlm_fem.physics.interface import Interface
 from rlm_fem.physics.model import Model
+from rlm_fem.physics.typed_gradient import TypedGradient
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,15 @@ class Problem:
         self._modes = [
             mode for f, b in zip(model.families, bases, strict=True) for mode in f.modes(b)
         ]
+        #: By family, in its modes, those that vary. The modes have their diagonals.
+        self.mobility_matrices: dict[str, Matrix] = {}
+        for family, basis in zip(model.families, bases, strict=True):
+            mobilities.require_fit(family, place.dimension)
+            own, matrix = mobilities.settled(
+                family, self._modes[family.rows], basis, self.bulk, model.symbols
+            )
+            self._modes[family.rows] = own
+            self.mobility_matrices |= {family.name: matrix} if matrix else {}
         self.has_modes = bool(self._bases)
         self._interfaces: dict[int, Interface] = {}
         #: Each kappa that varies, by its row.
@@ -68,11 +80,35 @@ class Problem:
             for mode in self._modes
             if mode.varying_kappa is not None
         }
+        self.typed_gradient = self._typed_gradient() if model.gradient_energy else None
+
+    def _typed_gradient(self) -> TypedGradient:
+        model, (_, lower, upper, dimension) = self.model, self._place
+        held = [
+            m for m in self._modes if model.gradient_energy.has(*slopes_of(model.symbols[m.row]))
+        ]
+        for mode in held:
+            if mode.varying_kappa or np.triu(mode.family.kappa + mode.family.mobility, 1).any():
+                raise InputError(
+                    f"The energy holds the gradient of {model.members[mode.row]}, so its kappa "
+                    "must be a number, and its mobility no constant matrix. Type all of kappa's "
+                    "term in the energy, with kappa=0."
+                )
+        moved = {mode.row: mode.kappa for mode in held if mode.family.field.descends}
+        typed = TypedGradient(
+            model.gradient_energy, model.symbols, moved, (upper - lower)[:dimension]
+        )
+        if not any(mode.family.bending for mode in held):
+            typed.require_well_posed(self.ranges_at(self.origin.ranges, 0.0))
+        return typed
 
     @cached_property
     def modes(self) -> list[Mode]:
         """Where kappa varies, the step's matrix holds a bound on it."""
         bounds = {row: a.bound(self.expected_ranges) for row, a in self.anisotropies.items()}
+        if self.typed_gradient:
+            added = self.typed_gradient.bounds(self.expected_ranges)[0]
+            bounds |= {row: self._modes[row].kappa + own for row, own in added.items()}
         return [mode._replace(kappa=bounds.get(mode.row, mode.kappa)) for mode in self._modes]
 
     @cached_property
@@ -81,6 +117,11 @@ class Problem:
         kappas = np.concatenate([f.kappa.diagonal() for f in self.model.families]).tolist()
         for row, anisotropy in self.anisotropies.items():
             kappas[row] = anisotropy.typical(self.ranges_at(self.origin.ranges, 0.0))
+        if self.typed_gradient:
+            for row, own in self.typed_gradient.typical(
+                self.ranges_at(self.origin.ranges, 0.0)
+            ).items():
+                kappas[row] += own
         return kappas
 
     def ranges_at(self, fields: Sequence[Sequence[float]], time: float) -> Ranges:
