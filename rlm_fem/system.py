@@ -33,6 +33,7 @@ class System:
         self.space, self.problem, self.model = discrete.space, discrete.problem, discrete.model
         self.energy, composer = Energy(discrete, preferences), Composer(discrete, preferences)
         self.kinetics = kinetics = list(map(composer.kinetics_of, self.problem.modes))
+        self.matrices = composer.matrices(kinetics)
         self.network = Network.of(discrete)
         self.hurdles = Hurdles(discrete, bool(preferences.tolerance)) if self.network else None
         flow = self.model.flow
@@ -43,6 +44,7 @@ class System:
         #: Whether the fields can go round in circles, with nothing that pulls them back on course.
         self.may_oscillate = self.model.velocity is not None or bool(self.network and kinetics[1:])
         self.is_noisy = bool(self.model.temperature) and any(k.descends for k in kinetics)
+        self.bounded = [k for k in kinetics if k.bounds]
         self.has_reservoirs = any(k.law.fixed_mu.active for k in kinetics)
         #: Whether a source or a boundary can feed energy in.
         self.driven = any(k.driven for k in kinetics) or bool(discrete.functions.symbols)
@@ -51,6 +53,7 @@ class System:
             self.driven
             or self.problem.walls
             or self.model.interactions
+            or self.problem.typed_gradient
             or self.problem.bulk.has(*COORDINATES, *discrete.functions.on_cells)
             or any(k.law.fixed.active for k in kinetics)
         )
@@ -59,6 +62,7 @@ class System:
         timed = [*composer.timed_values(), *self.energy.timed]
         timed += self.fluid.timed if self.fluid else []
         timed += [data for k in kinetics for data in k.timed]
+        timed += [data for matrix in self.matrices for data in matrix.timed]
         timed += [data for held in self.moving for data in held.timed_data(True)]
         self.events = EventDetector(discrete.comm, timed) if timed else None
         self.time_in_solves = Stopwatch()
@@ -71,7 +75,9 @@ class System:
         mild = _MILD_REACTIONS[self.preferences.tolerance is None]
         fields, time = extrapolation.fields, extrapolation.dt / mild
         jacobian = self.network.jacobian(fields, time) if self.network and time else None
-        build = partial(StepOperator, self.discrete, self.kinetics, extrapolation, jacobian)
+        build = partial(
+            StepOperator, self.discrete, self.kinetics, self.matrices, extrapolation, jacobian
+        )
         return self._operator.get(None, build) if self._is_constant else build()
 
     def check(self, state: Fields, time: float) -> Waves:
@@ -81,6 +87,8 @@ class System:
             fields = state.at(time)
             for term in self.energy.terms:
                 term.check(fields)
+            for matrix in self.matrices:
+                matrix.check(fields)
             dispersions, limits = zip(*(own.check(fields) for own in self.kinetics), strict=True)
             limits += (self.network.limit(fields),) if self.network else ()
             return [set(dispersions[family.rows]) for family in self.model.families], min(limits)
@@ -91,6 +99,12 @@ class System:
         """The state with its fixed values in place."""
         rows = zip((k.law.fixed for k in self.kinetics), phi, strict=True)
         return np.array([np.where(fixed.mask, fixed.until(time), row) for fixed, row in rows])
+
+    def keep_within_the_bounds(self, phi: Floats) -> Floats:
+        """In place."""
+        for own in self.bounded:
+            np.clip(phi[own.row], *own.bounds, out=phi[own.row])
+        return phi
 
     def mu(self, load: Floats, time: float) -> Floats:
         rows = zip((k.law for k in self.kinetics), load, strict=True)

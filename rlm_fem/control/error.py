@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rlm_fem.base import Floats
-from rlm_fem.control import velocity
+from rlm_fem.control import obstacles, velocity
 from rlm_fem.control.controller import AIM
+from rlm_fem.kernels.vectors import of_row
 from rlm_fem.stepping.state import State
 from rlm_fem.stepping.stencils import extrapolation
 from rlm_fem.stepping.step import Step
@@ -102,7 +103,12 @@ class ErrorNorm:
         has_interfaces = all(
             mode.kappa and not mode.reaction for mode in step.system.problem.modes[rows]
         )
-        if not (has_interfaces and new.stabilization[family] and (spread := _spread(new, rows))):
+        is_jerky = step.system.model.families[family].bounds
+        if not (
+            has_interfaces
+            and (new.stabilization[family] or is_jerky)
+            and (spread := _spread(new, rows))
+        ):
             return _OF_THE_CHANGE
         covered = max(spread, *map(operator.sub, self.high[rows], self.low[rows]))
         return max(_OF_THE_CHANGE, _OF_A_SLOW_CHANGE * (spread / covered) ** 2)
@@ -152,4 +158,9 @@ def off_course(step: Step, new: State, order: int) -> list[tuple[float, Floats]]
 
 
 def _distances(step: Step, new: State, order: int) -> list[float]:
-    return step.discrete.largest(*off_course(step, new, order))
+    terms, system = off_course(step, new, order), step.system
+    distances = step.discrete.largest(*terms)
+    for row in (own.row for own in system.bounded if order):
+        own = system.space.vectors.combine(*of_row(terms, row))
+        distances[row] = obstacles.distance(system, new, row, own)
+    return distances

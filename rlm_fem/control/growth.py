@@ -64,6 +64,8 @@ def _spinodal_rate(stability: Stability) -> float:
             families, summary.curvature, stability.dispersions, strict=True
         )
         if curvature < 0 and summary.low[family.rows] != summary.high[family.rows]
+        # Between the bounds, a concave energy is that of the interfaces.
+        if not {*family.bounds} & {*summary.low[family.rows], *summary.high[family.rows]}
         for dispersion in own
         if dispersion.descends
     ]

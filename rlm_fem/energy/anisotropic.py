@@ -99,7 +99,9 @@ class AnisotropicGradient(Term):
         if self._judged is None or any(
             _has_moved(self._judged[symbol], ranges[symbol]) for symbol in self._anisotropy.others
         ):
-            self._anisotropy.require_well_posed(ranges)
+            self._anisotropy.require_well_posed(
+                ranges, bool(self._problem.modes[self._row].family.bending)
+            )
             self._judged = ranges
 
     def _flux(self, excess: Formula) -> list[Formula]:

@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 
 from rlm_fem.base import Floats, parallel
 from rlm_fem.energy.anisotropic import AnisotropicGradient
+from rlm_fem.energy.bending import Bending
 from rlm_fem.energy.bends import Bends
 from rlm_fem.energy.bulk import Bulk
 from rlm_fem.energy.gradient import Gradient
 from rlm_fem.energy.lattice import Lattice
 from rlm_fem.energy.term import LocalSums, Term
+from rlm_fem.energy.ties import Ties
+from rlm_fem.energy.typed_gradient import TypedGradientTerm
 from rlm_fem.energy.wall import Wall
 from rlm_fem.solvers.choice import Preferences
 from rlm_fem.space.discretisation import Discretisation, Fields
@@ -41,6 +44,8 @@ class Summary(NamedTuple):
     parts: list[float]
     #: The kinetic and the gravitational energy of a flow, which are the last two of those.
     flow_energy: float = 0.0
+    #: Whether the next step takes the part of `Ties` implicitly, which `curvature` then lacks.
+    is_tied: bool = False
 
     @property
     def energy(self) -> float:
@@ -79,16 +84,19 @@ class Energy:
         problem, model = discrete.problem, discrete.model
         self._space, self._families = discrete.space, model.families
         kind = Lattice if self._families[0].field.forms_a_lattice else Gradient
-        self.gradient = kind(discrete)
+        self.gradient = (Bending if any(f.bending for f in self._families) else kind)(discrete)
         self.bulk, self.bends = Bulk(discrete), Bends(discrete)
+        may_tie = preferences.has_one_solve and self.bends.families
+        self.ties = Ties.of(discrete, self.bends.families) if may_tie else None
         self.local_terms = [self.bulk, *(Wall(discrete, name) for name in problem.walls)]
         anisotropic = [AnisotropicGradient(discrete, row) for row in problem.anisotropies]
+        typed = [TypedGradientTerm(discrete)] if problem.typed_gradient else []
         added = [interaction.term(discrete, preferences) for interaction in model.interactions]
-        self.terms: list[Term] = [*self.local_terms, *anisotropic, *added]
+        self.terms: list[Term] = [*self.local_terms, *anisotropic, *typed, *added]
         names = dict.fromkeys(["gradient", *(term.name for term in self.terms)])
         self.part_names = list(names) if added or model.flow else []
         self.timed = [timed for term in self.terms for timed in term.timed]
-        formulas = [problem.bulk, *problem.walls.values()]
+        formulas = [problem.bulk, model.gradient_energy, *problem.walls.values()]
         formulas += [anisotropy.kappa for anisotropy in problem.anisotropies.values()]
         #: Whether the energy of one state may change from step to step.
         self.varies = bool(self.timed) or any(f.has(*discrete.functions.symbols) for f in formulas)
@@ -103,6 +111,8 @@ class Energy:
         for term in evaluation.terms:
             before = sums.value
             term.summarise(evaluation.fields, sums)
+            if self.ties and term is self.bulk:
+                of_the_bulk = dict(sums.stiffness)
             if parts:
                 parts[term.name] += sums.value - before
         if parts:
@@ -116,6 +126,12 @@ class Energy:
         curvature, dips = self._curvature(blocks), maxima[2 * count + len(blocks) :]
         # What the other families add to the upper bound comes off the lower one.
         least = [-dip - max(curvature[k] - blocks[k, k], 0.0) for k, dip in enumerate(dips)]
+        relieved = None
+        if self.ties:
+            others = [sums.stiffness[k, k] - of_the_bulk[k, k] for k in range(len(curvature))]
+            relieved = self.ties.relieved(
+                evaluation.fields, curvature, parallel.largest(comm, others)
+            )
         size += abs(gradient)
         return Summary(
             gradient,
@@ -123,12 +139,13 @@ class Energy:
             rest[:count],
             [-value for value in maxima[:count]],
             maxima[count : 2 * count],
-            curvature,
+            relieved or curvature,
             least or [-math.inf] * len(curvature),
             size + scale,
             sys.float_info.epsilon * (16 * size + scale) + doubt,
             [sums.reach.get(number, 0.0) for number in range(len(self._families))],
             rest[count:],
+            is_tied=bool(relieved),
         )
 
     def _curvature(self, blocks: dict[tuple[int, int], float]) -> list[float]:

@@ -83,7 +83,7 @@ class Medium:
 
     def _component(self, part: Data | Expression, fields: Fields) -> Floats:
         if isinstance(part, Expression):
-            return part.in_a_step(fields)
+            return part.in_a_step(fields)[0]
         with parallel.failing_together(self._discrete.comm):
             return part(self._rule.points, fields.time)
 

@@ -19,6 +19,7 @@ class Dispersion(NamedTuple):
     has_a_reservoir: bool
     #: The mesh's shortest wave.
     top: float
+    bending: float = 0.0
 
     def rate(self, wave: float) -> float:
         """The eigenvalue of G."""
@@ -26,7 +27,9 @@ class Dispersion(NamedTuple):
 
     def stiffness(self, wave: float) -> float:
         """The eigenvalue of L."""
-        return (1 - wave) ** 2 if self.forms_a_lattice else self.kappa * wave
+        return (
+            (1 - wave) ** 2 if self.forms_a_lattice else (self.kappa + self.bending * wave) * wave
+        )
 
     def least_rate(self, wave: float) -> float:
         """The rate at which the wave is sure to decay, whatever the bulk energy does."""

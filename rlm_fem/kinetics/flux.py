@@ -41,5 +41,5 @@ class Flux(Source):
             members = self._discrete.problem.fields_of(rule.values(change))
             return rule.load((slopes * members[list(flux.fields)]).sum(axis=0))
 
-        explicit = Supply.of(rule.load(flux.in_a_step(fields)))
+        explicit = Supply.of(rule.load(flux.in_a_step(fields)[0]))
         return explicit._replace(by_state=by_state, stiffness=fastest)

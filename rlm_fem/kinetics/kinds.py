@@ -1,15 +1,19 @@
 """Composes each mode's kinetics. It is the one place that asks which kind a field is."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 
 from rlm_fem.base import InputError, parallel
+from rlm_fem.formulas.symbols import DIRECTIONS
 from rlm_fem.kinetics.advection import Advection, Carried
+from rlm_fem.kinetics.bending import BendingRelaxation
+from rlm_fem.kinetics.capacity import Capacity, TimesTheCapacity
 from rlm_fem.kinetics.crystal import CrystalDiffusion, CrystalRelaxation
 from rlm_fem.kinetics.diffusion import Diffusion, PlainDiffusion
 from rlm_fem.kinetics.flux import Flux
 from rlm_fem.kinetics.kinetics import Kinetics
 from rlm_fem.kinetics.law import RateLaw, SolversFor
+from rlm_fem.kinetics.matrices import MobilityMatrix, TensorMobility
 from rlm_fem.kinetics.mobility import Mobility, VaryingMobility
 from rlm_fem.kinetics.noise import NoisyFlux, NoisyRate
 from rlm_fem.kinetics.reaction import Reaction
@@ -40,9 +44,24 @@ class Composer:
     def kinetics_of(self, mode: Mode) -> Kinetics:
         discrete = self._discrete
         law = _law_of(discrete.space, mode, partial(self._solvers_for, mode))
-        varies = mode.varying_mobility is not None
-        mobility = VaryingMobility(discrete, mode, law) if varies else Mobility(mode, law)
-        return Kinetics(mode, law, mobility, list(self._sources_of(mode, law, mobility)))
+        mobility, capacity = _mobility_of(discrete, mode, law), None
+        if mode.capacity is not None:
+            capacity = Capacity(discrete, mode.capacity, mode.family.label("capacity"))
+        carried = [
+            TimesTheCapacity(own, capacity) if capacity else own for own in self._carried(mode, law)
+        ]
+        return Kinetics(
+            mode, law, mobility, [*self._sources_of(mode, law, mobility), *carried], capacity
+        )
+
+    def matrices(self, kinetics: Sequence[Kinetics]) -> list[MobilityMatrix]:
+        """Of the families whose mobility couples their modes."""
+        discrete = self._discrete
+        return [
+            MobilityMatrix(discrete, family, kinetics[family.rows.start].law.diffuses)
+            for family in discrete.model.families
+            if family.name in discrete.problem.mobility_matrices
+        ]
 
     def timed_values(self) -> Iterator[TimedData]:
         """The sources, fluxes and velocity that vary in time, each once."""
@@ -60,11 +79,9 @@ class Composer:
         if mode.source:
             yield GivenSource(space, mode.source, space.quadrature)
         if mode.reaction is not None:
-            yield Reaction(discrete, mode, mode.reaction)
-        if self._velocity:
-            yield Advection(self._velocity, mode, law)
-        if discrete.model.flow:
-            yield Carried(mode.row)
+            yield Reaction(discrete, mode.reaction, mode.family.label("source"))
+        if mode.current is not None:
+            yield Reaction(discrete, mode.current, mode.family.label("current"))
         for name, (given, formula) in mode.fluxes.items():
             if given is not None:
                 yield GivenSource(space, given, self._rules[name])
@@ -73,6 +90,12 @@ class Composer:
                 yield Flux(discrete, self._rules[name], formula, label)
         if discrete.model.temperature and mode.family.field.descends:
             yield (NoisyFlux if law.diffuses else NoisyRate)(discrete, mode.row, law, mobility)
+
+    def _carried(self, mode: Mode, law: RateLaw) -> Iterator[Source]:
+        if self._velocity:
+            yield Advection(self._velocity, mode, law)
+        if self._discrete.model.flow:
+            yield Carried(mode.row)
 
     def _solvers_for(
         self, mode: Mode, order: int, fixed: Constraint, fixed_mu: Constraint
@@ -83,15 +106,34 @@ class Composer:
         return self._solvers[key]
 
 
+def _mobility_of(discrete: Discretisation, mode: Mode, law: RateLaw) -> Mobility:
+    if mode.varying_mobility is None:
+        return Mobility(mode, law)
+    if mode.varying_mobility.has(*DIRECTIONS):
+        return TensorMobility(discrete, mode, law)
+    return VaryingMobility(discrete, mode, law)
+
+
 def _law_of(space: Space, mode: Mode, solvers_for: SolversFor) -> RateLaw:
     field, fixed = mode.family.field, Constraint(space, mode.fixed)
     parts = space, fixed, Constraint(space, mode.fixed_mu), solvers_for
     if fixed.active and not parallel.anywhere(space.comm, not fixed.mask.all()):
         raise InputError(f"{mode.family.label('fixed')} holds every node. Use a finer mesh.")
     if isinstance(field, NonConserved):
-        law = (CrystalRelaxation if field.forms_a_lattice else Relaxation)(*parts)
+        if mode.family.bounds and not space.lumped:
+            raise InputError(
+                f"{mode.family.label('bounds')} need the lumped mass. Use degree 1, or "
+                'quadrilaterals or hexahedra, and leave out mass="consistent".'
+            )
+        kind = CrystalRelaxation if field.forms_a_lattice else Relaxation
+        if (bending := mode.family.bending) and not mode.kappa:
+            raise InputError(f"{mode.family.label('bending')} needs a kappa above 0. Give one.")
+        if bending:
+            law: RateLaw = BendingRelaxation(bending / mode.kappa, *parts)
+        else:
+            law = kind(*parts)
         return KeepingTheMean(law) if field.keep_mean else law
-    if not mode.mobility:
+    if not mode.mobility and mode.capacity is None:
         return Immobile(*parts)
     if field.forms_a_lattice:
         return CrystalDiffusion(*parts)

@@ -12,7 +12,8 @@ import numpy as np
 
 from rlm_fem.base import Floats
 from rlm_fem.kernels.vectors import Coefficient, Terms, of_row, term
-from rlm_fem.kinetics import by_node
+from rlm_fem.kinetics import by_node, obstacle, varying
+from rlm_fem.kinetics.capacity import Capacity, Storage
 from rlm_fem.kinetics.dispersion import Dispersion
 from rlm_fem.kinetics.law import Equation, RateLaw
 from rlm_fem.kinetics.mobility import Mobility, MobilityOperator
@@ -20,6 +21,7 @@ from rlm_fem.kinetics.source import NO_LIMIT, Extrapolation, GivenSource, Limit,
 from rlm_fem.physics.family import Mode
 from rlm_fem.solvers.equations import Accuracy, Operator
 from rlm_fem.space.discretisation import Fields
+from rlm_fem.space.tie import Tie
 
 
 class Implicit(NamedTuple):
@@ -32,6 +34,8 @@ class Implicit(NamedTuple):
     shift: Coefficient
     #: From a row, a mode, a factor and a load, to the load of factor L mode plus that.
     gradient: Callable[[int, Floats, float, Floats], Floats]
+    #: It adds to the shift, less its force at the extrapolation.
+    tie: Tie | None = None
 
 
 class RightSide(NamedTuple):
@@ -47,12 +51,22 @@ class RightSide(NamedTuple):
 
 
 class Kinetics:
-    def __init__(self, mode: Mode, law: RateLaw, mobility: Mobility, sources: list[Source]) -> None:
+    def __init__(
+        self,
+        mode: Mode,
+        law: RateLaw,
+        mobility: Mobility,
+        sources: list[Source],
+        capacity: Capacity | None,
+    ) -> None:
+        self.capacity, self.bounds = capacity, mode.family.bounds
         self.row, self.law, self.mobility, self.sources = mode.row, law, mobility, sources
         self.kappa, self.descends = mode.kappa, mode.family.field.descends
         self.timed = [*mobility.timed, *(data for source in sources for data in source.timed)]
+        self.timed += capacity.timed if capacity else []
         #: Whether it is the same in every step.
         self.is_constant = self.descends and not (sources or mobility.varies or law.fixed_mu.timed)
+        self.is_constant &= not self.bounds
         is_open = law.diffuses and law.replaced.active
         #: Whether a source or a boundary can feed energy in.
         self.driven = bool(sources) or is_open or law.fixed.timed or not self.descends
@@ -69,27 +83,32 @@ class Kinetics:
             forms_a_lattice=mode.family.field.forms_a_lattice,
             has_a_reservoir=law.fixed_mu.active,
             top=law.space.top_eigenvalue,
+            bending=mode.family.bending,
         )
 
     def check(self, fields: Fields) -> tuple[Dispersion, Limit]:
         """Raises InputError if no step can start from these fields."""
-        dispersion = self.dispersion(*self.mobility.check(fields))
+        bound, least = self.mobility.check(fields)
+        lightest, heaviest = self.capacity.check(fields) if self.capacity else (1.0, 1.0)
+        dispersion = self.dispersion(bound / lightest, least / heaviest)
         limits = (source.check(fields, dispersion) for source in self.sources)
         return dispersion, min(limits, default=NO_LIMIT)
 
     def at(self, extrapolation: Extrapolation) -> "Block":
-        fields, law = extrapolation.fields, self.law
+        fields, law, start = extrapolation.fields, self.law, extrapolation.start.phi[self.row]
         return Block(
             self,
             self.mobility.at(fields),
             [source.at(extrapolation) for source in self.sources],
             law.fixed_mu.until(fields.time),
-            None if self.descends else law.space.load_of(extrapolation.start.phi[self.row]),
+            None if self.descends else law.space.load_of(start),
+            self.capacity.at(fields) if self.capacity else None,
+            np.array(self.bounds)[:, None] - start if self.bounds else None,
         )
 
 
 class Block(NamedTuple):
-    """Kinetics as one step has them. A block picks its own rows, so another may couple several."""
+    """Kinetics as one step has them."""
 
     kinetics: Kinetics
     mobility: MobilityOperator
@@ -98,6 +117,9 @@ class Block(NamedTuple):
     reservoir: Floats
     #: The load of a mode that diffuses down its own gradient. It takes the place of mu.
     own_load: Floats | None
+    storage: Storage | None
+    #: The least and the largest change that the bounds allow.
+    room: Floats | None
 
     @property
     def rows(self) -> Sequence[int]:
@@ -112,49 +134,77 @@ class Block(NamedTuple):
         out: Floats | None,
     ) -> Floats:
         """The block's rows of the change. They go into `out`, if there is one."""
-        (equation, start), law = self._equation(implicit, side, rates), self.kinetics.law
-        if isinstance(shift := self._shift(implicit), np.ndarray):
-            change = by_node.solve(law, self.mobility, shift, equation, accuracy)
-        else:
+        (equation, start), law = self.equation(implicit, side, rates), self.kinetics.law
+        if self.room is not None:
+            room = self.room - start[0][1] if start else self.room
+            change = obstacle.solve(
+                law, self.mobility.at_nodes / self.mobility.bound, equation, room, accuracy
+            )
+        elif self.mobility.solve and not self._goes_by_node(implicit):
             change = self.mobility.solve(equation, accuracy)
+        else:
+            change = varying.solve(
+                self.unknown(implicit, equation, accuracy), self.mobility.times, implicit.dt
+            )
         if out is None:
             return change
         return law.space.vectors.combine((1.0, change), *start, out=out[self.kinetics.row])
 
+    def unknown(
+        self, implicit: Implicit, equation: Equation, accuracy: Accuracy
+    ) -> varying.Unknown:
+        """For a solve that the constant matrices only precondition."""
+        law, shift = self.kinetics.law, self.shift(implicit)
+        if self._goes_by_node(implicit):
+            return by_node.unknown(
+                law, self.mobility, shift, self.storage, implicit.usual_dt, equation, accuracy
+            )
+        return varying.unknown(law, self.mobility.times, equation, accuracy)
+
+    def _goes_by_node(self, implicit: Implicit) -> bool:
+        return self.storage is not None or isinstance(self.shift(implicit), np.ndarray)
+
+    @property
+    def _capacity(self) -> Floats | float:
+        return self.storage.at_nodes if self.storage else 1.0
+
     def residual(self, implicit: Implicit, side: RightSide, rates: Floats) -> Floats:
         """By how much the side's guess misses the equation, as a field. Rough near fixed values."""
-        law, (equation, _) = self.kinetics.law, self._equation(implicit, side, rates)
+        law, (equation, _) = self.kinetics.law, self.equation(implicit, side, rates)
         flow = implicit.dt * self.mobility.times(law.potential(equation.load, equation.reservoir))
-        return law.field_of(-flow if equation.drift is None else equation.drift - flow)
+        return (
+            law.field_of(-flow if equation.drift is None else equation.drift - flow)
+            / self._capacity
+        )
 
     def transport(self, implicit: Implicit, change: Floats) -> Floats:
         """What the constant matrix adds to a change, likewise."""
         law, row = self.kinetics.law, self.kinetics.row
-        shifted = self._shift(implicit) * law.space.load_of(change)
+        shifted = self.shift(implicit) * law.space.load_of(change)
         mu = law.potential(implicit.gradient(row, change, implicit.theta, shifted), None)
-        return law.field_of(implicit.dt * self.mobility.times(mu))
+        return law.field_of(implicit.dt * self.mobility.times(mu)) / self._capacity
 
     def top(self, implicit: Implicit) -> Floats:
         """At each node, about the largest eigenvalue of that."""
         own = self.kinetics.dispersion(self.mobility.bound, 0)
         wave: Any = self.kinetics.law.space.top_by_node
-        stiffness = implicit.theta * own.stiffness(wave) + self._shift(implicit)
-        return implicit.dt * own.rate(wave) * stiffness + 0 * wave
+        stiffness = implicit.theta * own.stiffness(wave) + self.shift(implicit)
+        return implicit.dt * own.rate(wave) * stiffness / self._capacity + 0 * wave
 
-    def _shift(self, implicit: Implicit) -> Coefficient:
+    def shift(self, implicit: Implicit) -> Coefficient:
         if self.own_load is not None:
             return implicit.theta
         shift = implicit.shift
         return shift[self.kinetics.row] if isinstance(shift, np.ndarray) else shift
 
-    def _equation(
+    def equation(
         self, implicit: Implicit, side: RightSide, rates: Floats
     ) -> tuple[Equation, list[tuple[float, Floats]]]:
         """That of the distance from the guess, and the guess."""
-        kinetics, (dt, usual_dt, theta, _, gradient) = self.kinetics, implicit
+        kinetics, (dt, usual_dt, theta, _, gradient, _) = self.kinetics, implicit
         row, space, is_first = kinetics.row, kinetics.law.space, side.about is None
         combine = space.vectors.combine
-        shift = self._shift(implicit)
+        shift = self.shift(implicit)
         loads = of_row(side.load, row)
         drifts = of_row(side.drift, row) if side.drift else []
         start = []
@@ -166,7 +216,8 @@ class Block(NamedTuple):
             drifts.append((-1.0, guess))
         else:
             load = combine(*loads)
-        drift = space.load_of(combine(*drifts)) if drifts else None
+        stored = self.storage.times if self.storage else space.load_of
+        drift = stored(combine(*drifts)) if drifts else None
         if self.supplies and (sources := self.sources(rates, side.about, side.offset)):
             drift = combine(*((dt, s) for s in sources), *([] if drift is None else [(1.0, drift)]))
         bound = self.mobility.bound
@@ -187,12 +238,21 @@ class Block(NamedTuple):
             return loads
         return loads + [s.by_state(offset) for s in self.supplies if s.by_state]
 
-    def speed(self, load: Floats, speeds: Floats) -> None:
-        """Fills its rows with roughly du/dt, for the load of mu."""
-        law, row = self.kinetics.law, self.kinetics.row
-        mu = law.potential(load[row] if self.own_load is None else self.own_load, self.reservoir)
-        rate = sum(self.sources(speeds), -self.mobility.times(mu))
-        speeds[row] = law.space.right_side(rate) / law.space.mass_diagonal * law.free
+    def potential(self, load: Floats) -> Floats:
+        """The field on which G acts, from the load of all modes' mu."""
+        own = load[self.kinetics.row] if self.own_load is None else self.own_load
+        return self.kinetics.law.potential(own, self.reservoir)
+
+    def speed(self, load: Floats, speeds: Floats, flow: Floats | None = None) -> None:
+        """Fills its row with roughly du/dt, for the load of mu. `flow` stands in for G mu."""
+        law, flow = (
+            self.kinetics.law,
+            self.mobility.times(self.potential(load)) if flow is None else flow,
+        )
+        rate = law.space.right_side(sum(self.sources(speeds), -flow)) / law.space.mass_diagonal
+        if self.room is not None:
+            rate *= np.where(rate < 0, *self.room) != 0
+        speeds[self.kinetics.row] = rate * law.free / self._capacity
 
     def work(
         self, dt: float, side: RightSide, change: Floats, rates: Floats, ends: dict[float, Floats]

@@ -11,7 +11,6 @@ from rlm_fem.base import Floats, InputError, NonFiniteError, parallel
 from rlm_fem.formulas.derivatives import gradient
 from rlm_fem.formulas.symbols import NORMAL
 from rlm_fem.kernels.pointwise import Job
-from rlm_fem.kinetics import varying
 from rlm_fem.kinetics.law import Equation, RateLaw, Times
 from rlm_fem.physics.family import Mode
 from rlm_fem.solvers.equations import Accuracy
@@ -23,7 +22,7 @@ from rlm_fem.space.weighted import WeightedLaplacian
 
 #: Fields overshoot their phases, where a mobility such as 1 - phi^2 ends, by this fraction of
 #: their range. A mobility that is negative for no other reason counts as 0.
-_OVERSHOOT = 0.02
+OVERSHOOT = 0.02
 #: The preconditioner's mobility lies on a ladder, so that its matrices recur.
 _RUNGS_A_DOUBLING, _OFFSET = 4, 1.03
 
@@ -34,7 +33,8 @@ class MobilityOperator(NamedTuple):
     #: The mobility of the constant matrices.
     bound: float
     times: Times
-    solve: Callable[[Equation, Accuracy], Floats]
+    #: That of the constant matrices, if they are all of it.
+    solve: Callable[[Equation, Accuracy], Floats] | None
     #: The mobility at the nodes if it is known there, and otherwise the bound.
     at_nodes: Floats | float
 
@@ -70,7 +70,8 @@ class VaryingMobility(Mobility):
     def __init__(self, discrete: Discretisation, mode: Mode, law: RateLaw) -> None:
         self._space, self._law, formula = (space := discrete.space), law, mode.varying_mobility
         assert formula is not None
-        self.at_nodes = space.lumped and not formula.has(*NORMAL, *discrete.functions.on_cells)
+        of_cells = *NORMAL, *discrete.model.names.slopes, *discrete.functions.on_cells
+        self.at_nodes = space.lumped and not formula.has(*of_cells)
         rule = space.quadrature if self.at_nodes else in_cells(space)
         row = mode.row if formula.has(*NORMAL) else None
         self._expression = own = Expression(
@@ -86,7 +87,7 @@ class VaryingMobility(Mobility):
         if not (least >= 0 and math.isfinite(largest)):
             ranges = parallel.ranges(self._space.comm, fields.members[list(expression.fields)])
             spans = np.array([high - low for low, high in ranges])
-            slack = _OVERSHOOT * (spans @ np.abs(expression.run("slopes", fields)[0]))
+            slack = OVERSHOOT * (spans @ np.abs(expression.run("slopes", fields)[0]))
             slack += 1e-12 * max(largest, 0) if math.isfinite(largest) else 0
             faulty = ~np.isfinite(values) | (values < -np.nan_to_num(slack, posinf=0))
             if fault := expression.first_fault(faulty, values, fields):
@@ -102,8 +103,10 @@ class VaryingMobility(Mobility):
     def at(self, fields: Fields) -> MobilityOperator:
         (values, bound), law = self._clipped(fields), self._law
         times = law.constrained(self._times(values))
-        solve = partial(varying.solve, law, times, bound)
-        return MobilityOperator(bound, times, solve, values if self.at_nodes else bound)
+        at_nodes: Floats | float = values if self.at_nodes else bound
+        if self._space.lumped and not (self.at_nodes or law.diffuses):
+            at_nodes = self._expression.rule.load(values)
+        return MobilityOperator(bound, times, None, at_nodes)
 
     def _times(self, values: Floats) -> Times:
         rule = self._expression.rule

@@ -13,7 +13,7 @@ import numpy as np
 from rlm_fem.base import Floats, parallel
 from rlm_fem.formulas.derivatives import gradient
 from rlm_fem.formulas.functions import ABOVE, ABS, MAX, SQRT, WHERE
-from rlm_fem.formulas.graph import ZERO, Formula, total
+from rlm_fem.formulas.graph import ONE, ZERO, Formula, total
 from rlm_fem.formulas.symbols import at_rest
 from rlm_fem.kernels.pointwise import Job
 from rlm_fem.kinetics.source import NO_LIMIT, Limit
@@ -32,6 +32,7 @@ class Jacobian(NamedTuple):
     rows: list[int]
     rule: Quadrature
     at_points: Floats
+    #: This one is over the capacities.
     at_nodes: Floats
     #: The words for the fastest source.
     label: str
@@ -57,7 +58,10 @@ class Network:
                 columns, gradient(source, [symbols[k] for k in columns]), strict=True
             ):
                 self._slopes[row, column] = WHERE(ABOVE(math.inf, ABS(slope)), slope, 0)
-        self._reacting = list(sources)
+        self._reacting, problem = list(sources), discrete.problem
+        self._capacities = {
+            row: problem.in_modes(problem.modes[row].capacity or ONE) for row in sources
+        }
         self._at_points = self._compiled(discrete.space.quadrature)
 
     @classmethod
@@ -85,8 +89,11 @@ class Network:
         if not rate * longest_time > 1:
             return None
         space = self._discrete.space
-        at_points = self._matrices(self._at_points, space.quadrature, fields)
-        at_nodes = at_points if space.lumped else self._matrices(*self._at_nodes, fields)
+        at_points = at_nodes = self._matrices("loads", self._at_points, space.quadrature, fields)
+        if not space.lumped:
+            at_nodes = self._matrices("slopes", *self._at_nodes, fields)
+        elif set(self._capacities.values()) != {ONE}:
+            at_nodes = self._matrices("slopes", self._at_points, space.quadrature, fields)
         return Jacobian(self._rows, space.quadrature, at_points, at_nodes, label)
 
     @cached_property
@@ -97,6 +104,8 @@ class Network:
     def _compiled(self, rule: Quadrature) -> Kernel:
         kernel = Kernel(self._discrete, "A source")
         slopes = {place: kernel.taken_out_of(slope) for place, slope in self._slopes.items()}
+        loads = list(slopes.values())
+        slopes = {k: v / kernel.taken_out_of(self._capacities[k[0]]) for k, v in slopes.items()}
         own = [slopes.get((row, row), ZERO) for row in self._reacting]
         # A pair's geometric mean does not depend on the units of the two fields.
         pairs = [
@@ -111,13 +120,14 @@ class Network:
             "decay": Job(maxima=[MAX(-a, 0) + b for a, b in zip(own, pairs, strict=True)]),
             "growth": Job(maxima=[ABS(a) + b for a, b in zip(own, pairs, strict=True)]),
             "slopes": Job(stores=list(slopes.values())),
+            "loads": Job(stores=loads),
         }
         kernel.compile(rule, self._discrete.model.symbols, jobs)
         return kernel
 
-    def _matrices(self, kernel: Kernel, rule: Quadrature, fields: Fields) -> Floats:
+    def _matrices(self, job: str, kernel: Kernel, rule: Quadrature, fields: Fields) -> Floats:
         entries = np.empty((len(self._slopes), len(rule.weights)))
-        kernel.run("slopes", rule.values(fields.phi), fields.time, entries)
+        kernel.run(job, rule.values(fields.phi), fields.time, entries)
         matrices = np.zeros((len(self._rows), len(self._rows), len(rule.weights)))
         for (row, column), entry in zip(self._slopes, entries, strict=True):
             matrices[self._rows.index(row), self._rows.index(column)] = entry

@@ -11,9 +11,12 @@ import numpy as np
 from rlm_fem.base import Floats
 from rlm_fem.kernels.vectors import Terms, of_row, scaled
 from rlm_fem.kinetics import stiff
-from rlm_fem.kinetics.kinetics import Implicit, Kinetics, RightSide
+from rlm_fem.kinetics.coupled import CoupledBlock
+from rlm_fem.kinetics.kinetics import Block, Implicit, Kinetics, RightSide
+from rlm_fem.kinetics.matrices import MobilityMatrix
 from rlm_fem.kinetics.network import Jacobian
 from rlm_fem.kinetics.source import Extrapolation, Supply
+from rlm_fem.kinetics.tied import with_the_tie
 from rlm_fem.solvers import krylov
 from rlm_fem.solvers.equations import Accuracy
 from rlm_fem.space.discretisation import Discretisation
@@ -32,6 +35,7 @@ class StepOperator:
         self,
         discrete: Discretisation,
         kinetics: Sequence[Kinetics],
+        matrices: Sequence[MobilityMatrix],
         extrapolation: Extrapolation,
         jacobian: Jacobian | None,
     ) -> None:
@@ -46,6 +50,10 @@ class StepOperator:
                 self.blocks[row] = self.blocks[row]._replace(
                     supplies=[*self.blocks[row].supplies, linear]
                 )
+        #: The blocks again, with those together that a mobility couples.
+        self._solved: list[Block | CoupledBlock] = list(self.blocks)
+        for matrix in reversed(matrices):
+            self._solved[matrix.rows] = [CoupledBlock(self.blocks[matrix.rows], matrix.at(fields))]
         #: From the step's start to where the implicit sources were linearised.
         self._lead = fields.phi - start.phi if self._is_implicit else 0.0
 
@@ -123,7 +131,7 @@ class StepOperator:
     def speed(self, load: Floats) -> Floats:
         """Roughly d phi / dt, for the load of mu."""
         speeds = np.zeros_like(load)
-        for block in self.blocks:
+        for block in self._solved:
             block.speed(load, speeds)
         return speeds
 
@@ -155,7 +163,7 @@ class StepOperator:
             return blocks[0].solve(implicit, side, accuracy, _NO_RATES, None)[None]
         changes = discrete.vectors.empty()
         rates = np.zeros_like(changes) if self._rate_rows else _NO_RATES
-        for block in blocks:
+        for block in with_the_tie(self._solved, implicit.tie) if implicit.tie else self._solved:
             block.solve(implicit, side, accuracy, rates, changes)
             for row in self._rate_rows and self._rate_rows.intersection(block.rows):
                 change = changes[row]

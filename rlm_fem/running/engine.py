@@ -16,6 +16,7 @@ from rlm_fem.output.history import Log
 from rlm_fem.physics.problem import Origin
 from rlm_fem.running import advice, flow_advice, starting_flow
 from rlm_fem.running.initial_fields import Sites, initial_fields
+from rlm_fem.running.ranges import RangeWatch
 from rlm_fem.running.settings import Settings
 from rlm_fem.schemes.scheme import Scheme
 from rlm_fem.space.discretisation import Fields
@@ -46,11 +47,12 @@ class Engine:
     def __post_init__(self) -> None:
         names = self.system.model.names
         self._formulas = [
-            names.formula_of(given, f"the measure {name!r}", names.observables)
+            names.formula_of(given, f"the measure {name!r}", names.measurables)
             for name, given in (self.settings.measure or {}).items()
         ]
         advice.tell_doubts(self.system)
-        self._resolution = flow_advice.Resolution()
+        self._resolution, self._ranges = flow_advice.Resolution(), RangeWatch()
+        self._ranges.check(self.system.discrete, self.state.fields)
         self._measures = self._formulas and integrals(self.system.discrete, self._formulas)
         if not len(self.log):
             self._log_the_state()
@@ -87,6 +89,7 @@ class Engine:
             return self.control.advance(system, scheme, self.monitor, state, target)
 
     def accept(self, new: State) -> None:
+        self._ranges.check(self.system.discrete, new.fields)
         # A fixed step may be made of several.
         gap, self.state = new.time - self.state.time, new
         self._log_the_state(gap if gap > 1.9 * new.dt else new.dt)
@@ -139,6 +142,8 @@ def state_of(
     So does a flow, with this velocity, or else with the one that it had.
     """
     system.discrete.functions.read(just_after(record.time))
+    if system.bounded:
+        record = record._replace(phi=_within_the_bounds(system, record))
     for term in system.energy.terms:
         term.check(Fields(system.discrete, record.phi, record.energy_time))
     try:
@@ -154,6 +159,19 @@ def state_of(
     if system.fluid:
         state = starting_flow.begun(system, state, velocity)
     return scheme.begun(system, state)
+
+
+def _within_the_bounds(system: System, record: Record) -> Floats:
+    """Another mesh may overshoot them a little, but a user's new state must not."""
+    ranges = parallel.ranges(system.space.comm, record.phi)
+    for own in system.bounded if not record.memory else ():
+        (low, high), (least, most) = own.bounds, ranges[own.row]
+        if max(low - least, most - high) > 1e-9 * (most - least):
+            raise InputError(
+                f"{system.model.members[own.row]} goes from {least:g} to {most:g}, beyond its "
+                f"bounds. Clip its state, as in min(max(..., {low:g}), {high:g})."
+            )
+    return system.keep_within_the_bounds(record.phi.copy())
 
 
 def started(

@@ -31,7 +31,7 @@ class Probes:
         system, state, names = self._system, self._engine.state, self._system.model.names
 
         def compiled() -> Any:
-            formula = names.formula_of(expression, "the integrand", names.observables)
+            formula = names.formula_of(expression, "the integrand", names.measurables)
             advice.tell_doubts(system)
             return integrals(system.discrete, [formula])
 

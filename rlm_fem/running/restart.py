@@ -125,7 +125,7 @@ def _model(stored: dict[str, Any], objects: dict[str, Any]) -> Model:
         )
     if extra := sorted(objects.keys() - needed):
         raise InputError(f"resume got {extra[0]}, but the checkpoint does not ask for it. Drop it.")
-    if "fields" in objects and _as_stored(objects["fields"]) != list(stored["fields"].items()):
+    if "fields" in objects and not _are_as_stored(objects["fields"], stored["fields"]):
         raise InputError(
             "resume got other fields than the run had. Pass them as the model got them, in the "
             f"same order: {stored['fields']}."
@@ -133,9 +133,12 @@ def _model(stored: dict[str, Any], objects: dict[str, Any]) -> Model:
     return described.model(stored | objects, "model")
 
 
-def _as_stored(fields: Any) -> list[Any] | None:
-    description = settings.describe(fields, "fields") if isinstance(fields, Mapping) else None
-    return description and list(description.items())
+def _are_as_stored(fields: Any, stored: dict[str, Any]) -> bool:
+    """An option that an earlier release did not have must be at its default."""
+    if not isinstance(fields, Mapping) or list(fields) != list(stored):
+        return False
+    again = described.fields(stored, "model")
+    return settings.describe(fields, "fields") == settings.describe(again, "fields")
 
 
 def _domain(comm: parallel.Comm, checkpoint: Checkpoint) -> Domain:

@@ -83,4 +83,5 @@ class Settings:
         functions = Functions(space, self.model.names.functions)
         problem = Problem(self.model, origin_of(space, functions), place_of(space))
         wanted = Preferences.of(space, problem, self.solver, self.petsc_options, self.tolerance)
+        wanted = wanted._replace(has_one_solve=bool(self.tolerance) and self.scheme.may_tie_fields)
         return System(Discretisation(space, problem, functions), wanted)

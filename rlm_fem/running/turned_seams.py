@@ -3,8 +3,8 @@
 import numpy as np
 
 from rlm_fem.base import Floats, InputError, parallel
-from rlm_fem.formulas.graph import Formula, evaluate
-from rlm_fem.formulas.symbols import COORDINATES, NORMAL
+from rlm_fem.formulas.graph import Formula, evaluate, substituted
+from rlm_fem.formulas.symbols import COORDINATES, DIRECTIONS, NORMAL
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.physics.model import Model
 
@@ -26,7 +26,7 @@ def require_fit(model: Model, domain: Domain) -> None:
             (family.mobility_label, family.varying_mobilities),
         )
         for label, formulas in options:
-            directed = (f for f in formulas if f is not None and f.has(*NORMAL))
+            directed = (f for f in formulas if f is not None and f.has(*NORMAL, *DIRECTIONS))
             if not all(_is_kept(formula, turn, places) for formula in directed for turn in turns):
                 raise InputError(
                     f"{label} changes with the turn of the mesh's periodic seam, so the whole body "
@@ -35,7 +35,10 @@ def require_fit(model: Model, domain: Domain) -> None:
 
 
 def _is_kept(formula: Formula, turn: Floats, places: Floats) -> bool:
-    random = np.random.default_rng(0)
+    random, formula = (
+        np.random.default_rng(0),
+        substituted(formula, dict(zip(DIRECTIONS, NORMAL, strict=True))),
+    )
     trial = {symbol: random.uniform(0, 1, _TRIALS) for symbol in sorted(formula.symbols, key=str)}
     normals = random.normal(size=(3, _TRIALS))
     points = random.uniform(places[0], places[1], (_TRIALS, 3)).T

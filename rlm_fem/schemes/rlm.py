@@ -146,9 +146,18 @@ class RLM(Scheme, abstract=True):
 class RLMPC(RLM):
     """Prediction and correction: F and the work of F' are taken at the step that has q = 1."""
 
+    @property
+    def may_tie_fields(self) -> bool:
+        is_automatic = self._alpha is None and self.given_stabilization is None
+        return is_automatic and self.method not in ("bdf1", "cn")
+
+    @property
+    def _takes_bounds(self) -> bool:
+        return self._alpha is None
+
     def _relax(self, step: Step, work: Work, old: Relaxation) -> _Relaxed:
         discrete, theta = step.discrete, step.theta
-        if step.system.preferences.tolerance and self._alpha is None:
+        if (step.system.preferences.tolerance or step.system.bounded) and self._alpha is None:
             return self._relax_with_one_solve(step, work, old)
         # The paper's phi_1 + phi_2 - phi^n.
         d = step.first_solve(1 + (1 - theta) * old.excess)
@@ -169,7 +178,8 @@ class RLMPC(RLM):
 
         So the prediction at the old q needs no correction, and the next step takes up the move.
         """
-        outcome = step.outcome(step.rough_first_solve(old.q))
+        solve = step.rough_first_solve if step.system.preferences.tolerance else step.first_solve
+        outcome = step.outcome(solve(old.q))
         F, lags = outcome.summary.potential_energy, work.lags(old.q, outcome)
         (whole,) = step.discrete.total(work.whole(old.q, outcome, lags))
         C = F - old.potential_energy - whole - work.constant

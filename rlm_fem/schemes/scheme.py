@@ -58,12 +58,26 @@ class Scheme(Configurable, abstract=True):
         """The change of phi with what follows from it, and the memory after it."""
         raise NotImplementedError
 
+    @property
+    def may_tie_fields(self) -> bool:
+        """Whether its adaptive steps can take the part of energy/ties.py implicitly."""
+        return False
+
+    @property
+    def _takes_bounds(self) -> bool:
+        return False
+
     def begun(self, system: System, state: State) -> State:
         """The state with a memory that starts from it. Collective."""
         if system.is_noisy and not self._takes_noise:
             raise InputError(
                 f"{type(self).__name__} enforces an energy law that thermal noise breaks. Use "
                 'RLMPC("cn"), or leave out temperature.'
+            )
+        if system.bounded and not self._takes_bounds:
+            raise InputError(
+                f"{self!r} adds up two solves, which would leave the bounds. Use RLMPC with "
+                'alpha="auto", or leave out bounds.'
             )
         return state._replace(memory={**self._begin(system, state), "stabiliser": 0.0})
 

@@ -67,8 +67,10 @@ class MultistepWork:
 
     def lags(self, q: float, outcome: Outcome) -> list[Floats]:
         step, weight, of_change = self._step, self.weight, self._gradient_of(outcome)
+        tie = step.implicit.tie
         newest = step.discrete.combine(
             *self._known,
+            *([(weight, tie.force(outcome.change.values - tie.lead))] if tie else []),
             (weight * q, step.force),
             (weight * step.stabiliser, outcome.change.load),
             *scaled(weight - 1, of_change),

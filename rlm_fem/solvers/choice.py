@@ -41,6 +41,8 @@ class Preferences(NamedTuple):
     cache: SetUpCache
     #: Whether a solve's error must stay near its cause, as it would grow in an unstable state.
     stay_local: bool
+    #: Whether the steps are adaptive backward differences that need no second solve.
+    has_one_solve: bool = False
 
     @classmethod
     def of(
@@ -90,7 +92,7 @@ def _candidates(
     equations: OneBlock | MixedBlocks, with_mu: OneBlock | MixedBlocks, wanted: Preferences
 ) -> Iterator[Solver]:
     """Every solver that these equations and the user's choice admit."""
-    space, (kind, options, tolerance, _, matrices, cache, stay_local) = equations.space, wanted
+    space, (kind, options, tolerance, _, matrices, cache, stay_local, _) = equations.space, wanted
     costs, names_a_method = Costs(space), any(k == "ksp_type" or k[:3] == "pc_" for k in options)
     factor_bytes = _BYTES_A_FACTOR_ENTRY * factor_size(equations, costs).entries * matrices
     room = min(int(memory.capacity(space.comm) / 3 / factor_bytes), _MOST_FACTORISATIONS)

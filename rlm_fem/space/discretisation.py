@@ -12,6 +12,7 @@ import numpy as np
 from rlm_fem.base import Floats, NonFiniteError, changed, parallel
 from rlm_fem.formulas.graph import Formula
 from rlm_fem.formulas.symbols import solved_in
+from rlm_fem.kernels.roots import Newtons
 from rlm_fem.kernels.vectors import Coefficient, Terms, Vectors, of_row
 from rlm_fem.physics.problem import Problem
 from rlm_fem.space.cells import InCells
@@ -27,6 +28,7 @@ class Discretisation:
         self.model, self.comm = problem.model, space.comm
         self.vectors = Vectors(len(problem.modes), space.size)
         self.combine = self.vectors.combine
+        self.newtons: Newtons = {}
 
     def total(self, *parts: float) -> list[float]:
         """The sums over all ranks, in one reduction."""

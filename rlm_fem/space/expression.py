@@ -9,10 +9,10 @@ import numpy as np
 from rlm_fem.base import InputError, NonFiniteError, parallel
 from rlm_fem.base.arrays import Floats, Mask, in_words
 from rlm_fem.formulas.functions import SQRT
-from rlm_fem.formulas.graph import Formula, substituted, symbol, total
-from rlm_fem.formulas.symbols import NORMAL, rate_of, solved_in
+from rlm_fem.formulas.graph import ZERO, Formula, substituted, symbol, total
+from rlm_fem.formulas.symbols import DIRECTIONS, NORMAL, rate_of, slopes_of, solved_in
 from rlm_fem.kernels.pointwise import Job
-from rlm_fem.space.cells import InCells
+from rlm_fem.space.cells import InCells, in_cells
 from rlm_fem.space.discretisation import Discretisation, Fields
 from rlm_fem.space.kernel import Kernel
 from rlm_fem.space.quadrature import Quadrature
@@ -20,6 +20,7 @@ from rlm_fem.space.space import Space
 
 #: Where a field is flat, this gives its normal a direction. Its square does not underflow.
 _NUDGE = 1e-140
+_ROUND_OFF = 4e-15
 
 
 class Expression:
@@ -44,9 +45,16 @@ class Expression:
         self.fields = {row: u for row, u in enumerate(symbols) if formula.has(u)}
         self.rates = {row: r for row, r in enumerate(map(rate_of, symbols)) if formula.has(r)}
         self._kernel, self._solved = Kernel(discrete, label), solved_in([formula])
+        axes = space.domain.mesh.geometry.dim
+        absent = [part for u in symbols for part in slopes_of(u)[axes:]]
+        formula = substituted(formula, dict.fromkeys(filter(formula.has, absent), 0.0))
+        #: Likewise, the components of the gradients that it holds.
+        self.slopes = {
+            row: s[:axes] for row, s in enumerate(map(slopes_of, symbols)) if formula.has(*s)
+        }
         self.gradient: Sequence[Formula] = ()
         if gradient_of is not None:
-            self.gradient = [symbol(f"%p{k}") for k in range(space.domain.mesh.geometry.dim)]
+            self.gradient = [symbol(f"%p{k}") for k in range(axes)]
             nudged = [self.gradient[0] + _NUDGE, *self.gradient[1:]]
             self.length = SQRT(total(part**2 for part in nudged))
             self.normal = [part * (1 / self.length) for part in nudged]
@@ -55,6 +63,7 @@ class Expression:
 
     def compile(self, jobs: Mapping[str, Job]) -> None:
         inputs = [*self.gradient, *self.fields.values(), *self.rates.values(), *self._solved]
+        inputs += [part for vector in self.slopes.values() for part in vector]
         self._kernel.compile(self.rule, inputs, jobs)
         self.timed, self._jobs = self._kernel.timed, jobs
 
@@ -71,6 +80,8 @@ class Expression:
             parts.append(rule.values(0 * fields.phi[0] if rates is None else rates[row])[None])
         if self._solved:
             parts += [rule.values(own)[None] for own in fields.observed(self._solved).values()]
+        if isinstance(rule, InCells):
+            parts += [self._gradient(rule, fields.members[row]) for row in self.slopes]
         if self._gradient_of is not None:
             assert isinstance(rule, InCells)
             parts.insert(0, fields.gradient(rule, self._gradient_of))
@@ -78,15 +89,24 @@ class Expression:
         out = np.empty((len(self._jobs[job].stores), len(rule.weights)))
         return out, self._kernel.run(job, inputs, fields.time, out)
 
+    def _gradient(self, rule: InCells, field: Floats) -> Floats:
+        """Without round-off, which would give a flat field a normal."""
+        (size,), slopes = (
+            parallel.largest(self._comm, [abs(field).max(initial=0.0)]),
+            rule.gradient(field),
+        )
+        slopes[abs(slopes) < _ROUND_OFF * size * math.sqrt(self._space.top_eigenvalue)] = 0
+        return slopes
+
     def require_finite(self, fields: Fields) -> None:
         """For the job "value", at fields from which a step is to start."""
-        (values,), _ = self.run("value", fields)
+        values = self.run("value", fields)[0].sum(axis=0)
         if fault := self.first_fault(~np.isfinite(values), values, fields):
             raise InputError(f"{fault} It must be finite everywhere.")
 
     def in_a_step(self, fields: Fields, rates: Floats | None = None) -> Floats:
-        """The job "value" at an extrapolation, where a fault is the step's."""
-        (values,), _ = self.run("value", fields, rates)
+        """The rows of the job "value" at an extrapolation, where a fault is the step's."""
+        values, _ = self.run("value", fields, rates)
         if parallel.anywhere(self._comm, not math.isfinite(values.sum())):
             raise NonFiniteError(f"The step left the range where {self.label} is defined.")
         return values
@@ -120,16 +140,31 @@ def first_place(space: Space, places: Any, faulty: Mask) -> str | None:
     return words_for(space, min(filter(None, space.comm.allgather(own))))
 
 
+def rule_for(discrete: Discretisation, formula: Formula) -> Quadrature | InCells:
+    """The bulk energy's, unless it takes a vector. Collective."""
+    needs_cells = formula.has(*DIRECTIONS, *discrete.model.names.slopes)
+    return in_cells(discrete.space) if needs_cells else discrete.space.quadrature
+
+
 def integrals(
     discrete: Discretisation, formulas: Sequence[Formula]
 ) -> Callable[[Fields], list[float]]:
-    """From the fields to the formulas' integrals, by the bulk energy's quadrature. Collective."""
+    """From the fields to the formulas' integrals, each by its `rule_for`. Collective."""
+    slopes, own = discrete.model.names.slopes, dict[int, Expression]()
+    for place, formula in enumerate(formulas):
+        if formula.has(*slopes):
+            own[place] = Expression(discrete, in_cells(discrete.space), formula, "A measure")
+            own[place].compile({"sum": Job(integrals=[own[place].value])})
+    formulas = [ZERO if place in own else formula for place, formula in enumerate(formulas)]
     kernel, rule, solved = Kernel(discrete), discrete.space.quadrature, solved_in(formulas)
     values = [kernel.taken_out_of(discrete.problem.in_modes(formula)) for formula in formulas]
     kernel.compile(rule, [*discrete.model.symbols, *solved], {"sum": Job(integrals=values)})
 
     def integrate(fields: Fields) -> list[float]:
         rows = np.vstack([fields.phi, *fields.observed(solved).values()]) if solved else fields.phi
-        return discrete.total(*kernel.run("sum", rule.values(rows), fields.time))
+        parts = kernel.run("sum", rule.values(rows), fields.time)
+        for place, expression in own.items():
+            (parts[place],) = expression.run("sum", fields)[1]
+        return discrete.total(*parts)
 
     return integrate

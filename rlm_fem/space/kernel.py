@@ -13,7 +13,8 @@ from rlm_fem.formulas.data import Data
 from rlm_fem.formulas.events import Events
 from rlm_fem.formulas.graph import Formula, evaluate, substituted, symbol, walk
 from rlm_fem.formulas.symbols import COORDINATES, TIME, at
-from rlm_fem.kernels.pointwise import Job, Pointwise
+from rlm_fem.kernels import roots
+from rlm_fem.kernels.pointwise import Job
 from rlm_fem.space.cells import InCells
 from rlm_fem.space.discretisation import Discretisation
 from rlm_fem.space.events import TimedData
@@ -28,6 +29,7 @@ class Kernel:
 
     def __init__(self, discrete: Discretisation, label: str = "The energy") -> None:
         self._comm, self._functions, self._label = discrete.comm, discrete.functions, label
+        self._newtons = discrete.newtons
         #: The symbols of the user's Functions that the formulas hold.
         self.functions: dict[Formula, None] = {}
         self._symbol_of: dict[Formula, Formula] = {}
@@ -66,7 +68,7 @@ class Kernel:
         #: What in them varies with time.
         self.timed = [TimedData(part, self._points, False) for part in parts]
         with parallel.failing_together(self._comm):
-            self._pointwise = Pointwise(inputs, symbols, jobs)
+            self._pointwise = roots.compiled(inputs, symbols, jobs, self._newtons)
 
     def run(self, job: str, inputs: Floats, time: float, out: Floats | None = None) -> list[float]:
         """Fills `out` with the job's stores. Returns this rank's integrals, and then its maxima."""

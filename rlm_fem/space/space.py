@@ -18,6 +18,7 @@ from rlm_fem.base import (
     Function,
     InputError,
     Integers,
+    LastFew,
     Mask,
     Rows,
     checks,
@@ -62,6 +63,7 @@ class Space:
         self.size = numbering.size
         with parallel.failing_together(self.comm):
             self.vectors = Vectors(self.size)
+        self._stacked = LastFew[Vectors](4)
         self.assembler = Assembler(domain, self.function_space, self.degree, numbering)
         self.node_volumes = self.assembler.node_volumes()
         (self.volume,) = parallel.total(self.comm, [self.node_volumes.sum()])
@@ -88,6 +90,10 @@ class Space:
     def stiffness_rule(self) -> tuple[Floats, Floats]:
         """Points and weights in the reference cell that give the stiffness matrix."""
         return self.assembler.lumped_stiffness_rule() if self.lumped else self.assembler.gauss_rule
+
+    def stacked_vectors(self, rows: int) -> Vectors:
+        """The arithmetic of so many fields at once."""
+        return self._stacked.get(rows, lambda: Vectors(rows, self.size))
 
     def new_function(self, name: str) -> Function:
         """A copy shares its original's communicators, where a new Function would take two."""

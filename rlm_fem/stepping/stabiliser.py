@@ -28,6 +28,8 @@ def constant(system: System, state: State, stabilization: Sequence[float]) -> St
 
 def uneven_families(system: System, state: State) -> list[int]:
     """Those that need S by node. With no gradient term, a constant leaves short waves ringing."""
+    if state.summary.is_tied:
+        return []
     most, least = state.summary.curvature, state.summary.least_curvature
     return [k for k in system.energy.bends.families if most[k] > max(2 * least[k], 0)]
 

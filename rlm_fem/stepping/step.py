@@ -71,10 +71,11 @@ class Step:
         self.drift = state.changes(stencil.drift) if stencil.drift else []
         usual_dt = interval.usual_dt / method.stencil((1.0,) * method.order).lead
         shift, gradient = theta * self.stabiliser, system.energy.gradient.times
-        self.implicit = Implicit(self.dt / stencil.lead, usual_dt, theta, shift, gradient)
         self._terms = state.evaluation.terms
         there = self.evaluate(self.extrapolated, self.force_time, for_a_force=True)
-        fields, carried = there.fields, None
+        fields, carried, ties = there.fields, None, system.energy.ties
+        tie = ties.at(fields, fields.phi - state.phi) if ties and state.summary.is_tied else None
+        self.implicit = Implicit(self.dt / stencil.lead, usual_dt, theta, shift, gradient, tie)
         if motion := state.motion:
             flow = Instant(*(motion.along(stencil.ahead, part) for part in Instant._fields))
             fields, carried = fields.observing(flow.observed), flow.supplies
@@ -89,7 +90,8 @@ class Step:
     @property
     def extrapolated(self) -> Floats:
         """Where F' is taken. Not kept, so that its memory is reused while in the cache."""
-        return self.discrete.combine((1.0, self.state.phi), *[(w, p.values) for w, p in self.ahead])
+        phi = self.discrete.combine((1.0, self.state.phi), *[(w, p.values) for w, p in self.ahead])
+        return self.system.keep_within_the_bounds(phi)
 
     def onwards(self, fraction: float) -> Terms:
         """The change over a fraction of the step, by an extrapolation that is at least linear."""
@@ -161,7 +163,8 @@ class Step:
         """All that follows from the change that is taken."""
         energy = self.system.energy
         phi, force, gradient_part = energy.gradient.after(self.state.phi, change)
-        evaluation = self.evaluate(phi)
+        # Round-off may have crossed them.
+        evaluation = self.evaluate(self.system.keep_within_the_bounds(phi))
         return Outcome(
             self.change(change), evaluation, force, energy.summary(evaluation, gradient_part)
         )

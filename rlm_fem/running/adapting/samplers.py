@@ -130,10 +130,12 @@ def holds(
 
 
 def _coefficients(model: Model, variables: set[Formula]) -> list[Data]:
-    modes = [mode for family in model.families for mode in family.modes(None)]
     sources = [source for family in model.families for source in family.sources or ()]
     formulas = [model.density.formula, *(source.formula for source in sources)]
-    formulas += [f for m in modes for f in (m.reaction, m.varying_mobility, m.varying_kappa)]
+    formulas += [
+        model.gradient_energy,
+        *(f for family in model.families for f in family.formulas()),
+    ]
     formulas += [model.flow.density, model.flow.viscosity] if model.flow else []
     nodes = walk(list(filter(None, formulas)), lambda node: not node.symbols <= variables)
     parts = [n for n in nodes if n.symbols <= variables and n.has(*COORDINATES) and n.operation]
