@@ -145,9 +145,7 @@ def test_a_negative_mobility_is_an_error_that_says_where():
 @pytest.mark.parametrize(
     "field, words",
     [
-        (rlm.Conserved(kappa=[[2, 1], [1, 2]], mobility="u^2", count=2), "both be constant"),
-        (rlm.Conserved(kappa=1, mobility=[["x", 0], [0, 1]], count=2), "must be a constant"),
-        (rlm.Conserved(kappa=1, mobility="rate(u)"), "Only a source may hold a rate"),
+        (rlm.Conserved(kappa=1, mobility="rate(u)"), "Only a source or a current may hold a rate"),
         (rlm.Conserved(kappa=1, source="nx"), "Only kappa, mobility and diffusivity"),
         (rlm.Diffusing([[2, 1], [1, 2]], count=2), "diffusivity of 'u' cannot be a matrix"),
         (rlm.Diffusing(-1), "diffusivity of 'u' must be 0 or greater"),

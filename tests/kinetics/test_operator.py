@@ -47,7 +47,7 @@ def test_a_block_may_couple_the_members_of_a_family(monkeypatch):
 
     def with_a_coupled_block(operator, discrete, *arguments):
         build(operator, discrete, *arguments)
-        operator.blocks[:2] = [CoupledBlock(discrete.space)]
+        operator._solved[:2] = [CoupledBlock(discrete.space)]
 
     monkeypatch.setattr(StepOperator, "__init__", with_a_coupled_block)
     run(sim, 0.3)

@@ -74,12 +74,8 @@ def start(flow=None, **initial):
         (lambda: model(kappa=[[1, 2], [2, 1]]), "'eta' is not positive definite.* -1. Raise"),
         (lambda: model(mobility=[[1, -1], [-1, 1]]), "leave one of them out"),
         (
-            lambda: model(mobility=[["1 - c^2", 0], [0, 1]]),
-            "of 'eta', at character 5: .* field c. It must be a con",
-        ),
-        (
             lambda: model(kappa=[["1 + x", 0], [0, 1]]),
-            "kappa of 'eta', at character 5: .* must be a constant",
+            "kappa of 'eta' is a matrix, so it must be constant",
         ),
         (
             lambda: model(fixed={"left": [0, "x*c"]}),

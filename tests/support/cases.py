@@ -85,6 +85,47 @@ def two_fluids(domain, fluids=None, **options):
     return rlm.Simulation(domain, flow, **{"initial": WAVE, "dt": 0.02} | options)
 
 
+def alloy(domain, **options):
+    """Three components in two phases, with logarithms, a table, and a tensor that conducts heat."""
+    fields = {
+        "eta": rlm.NonConserved(kappa=0.05, bounds=(0, 1)),
+        "c": rlm.Conserved(kappa=0, diffusivity="0.1 * (1 + eta)", count=2),
+        "T": rlm.Diffusing(
+            rlm.tensor([[0.1, 0], [0, "0.02*T"]], rotation=20),
+            capacity="1 + eta",
+            current="rate(eta) * grad(eta) / 50",
+        ),
+    }
+    define = {"s": "sum(c*ln(c)) + (1 - sum(c))*ln(1 - sum(c))", "h": "eta^2*(3 - 2*eta)"}
+    define["G(T)"] = rlm.table([0, 0.5, 1, 3], [1, 0.5, 0.3, 0])
+    model = rlm.Model(
+        fields, "mixture(c, h, s + G(T)*c1, 1 - h, s + c2) + eta*(1 - eta)/9", define=define
+    )
+    initial = {"eta": "min(x*y + x/2, 1)", "c": ["0.2 + x/9", 0.3], "T": "1 + y"}
+    return rlm.Simulation(domain, model, initial=initial, **options)
+
+
+def stiff_alloy(domain, count=None, stiffness=300, **options):
+    """A particle that dissolves, whose composition is tied to its phase."""
+    fields = {
+        "c": rlm.Conserved(kappa=0, diffusivity=1, count=count),
+        "eta": rlm.NonConserved(kappa=1),
+    }
+    of_each = "sum({})".format if count else str
+    define = {"A": stiffness, "h": "eta^2*(3 - 2*eta)"}
+    define |= {"f": of_each("A*(c - 0.1)^2"), "g": of_each("A*(c - 0.4)^2")}
+    model = rlm.Model(fields, "mixture(c, 1 - h, f, h, g) + eta^2*(1 - eta)^2", define=define)
+    eta = "(1 - tanh((sqrt(x^2 + y^2) - 5) / sqrt(2))) / 2"
+    initial = {"eta": eta, "c": f"0.1 + 0.3 * ({eta})^2 * (3 - 2*{eta})"}
+    return rlm.Simulation(domain, model, initial=initial, **options)
+
+
+def bent(**options):
+    fields = {"u": rlm.NonConserved(kappa=0.05, bending=1e-3)}
+    model = rlm.Model(fields, "(u^2 - 1)^2/4 + u^2 * diff(u, x)^2 / 50")
+    return rlm.Simulation(square(periodic="y"), model, initial=WAVE, dt=0.02, **options)
+
+
 CHANNEL = {"fixed": {"left": ["t * y", 0]}, "pressure": {"right": "y"}, "fixed_phi": {"left": 0.1}}
 CHARGED = {
     "flux": {"right": "0.1 * (t - phi^3)"},
@@ -142,6 +183,10 @@ CASES = {
     "flow in a channel": lambda: two_fluids(square(cell_type="triangle"), CHANNEL),
     "Stokes flow in 3D": lambda: two_fluids(rlm.box((1, 1, 1), 4), {"inertia": False}),
     "flow round an axis": lambda: two_fluids(square(3, coordinates="cylindrical"), degree=2),
+    "alloy": lambda: alloy(square(), dt=0.02),
+    "adaptive stiff alloy": lambda: stiff_alloy(rlm.box((8, 8), 10), tolerance=1e-3),
+    "bending": bent,
+    "bending consistent": partial(bent, mass="consistent"),
     "adaptive quench": partial(quenched, tolerance=1e-3),
     "materials": lambda: everything(square(periodic="x"), [0.5, "y * (1 - y) * t"], dt=0.02),
     "materials consistent": lambda: everything(
