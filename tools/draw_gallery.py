@@ -50,6 +50,12 @@ SHOWN = {
     "thread": ("phi", [4, 9, 14]),
     "constriction": ("phi", [0.5, 1.75, 3.5]),
     "side_arms": ("phi", [80, 160, 200]),
+    "alloy_dendrite": ("U", [200, 600, 1000]),
+    "cells": ("phi", [50, 125, 175]),
+    "precipitates": ("c", [0, 46, 1000]),
+    "eutectic": ("c", [50, 250, 500]),
+    "sintering": ("c", [0, 3, 100]),
+    "snowflake": ("phi", [50, 150, 250]),
 }
 #: Those that are demos, not cases.
 SCRIPTS = {
@@ -58,7 +64,7 @@ SCRIPTS = {
     "constriction": ["constriction.py"],
 }
 #: Those that run on a quarter of their domain, with the fraction of its side to show.
-QUARTERS = {"pfhub_3": 0.4, "dendrite": 0.32, "pfhub_4": 0.3}
+QUARTERS = {"pfhub_3": 0.4, "dendrite": 0.32, "pfhub_4": 0.3, "alloy_dendrite": 0.8, "snowflake": 1}
 #: Those that are mirrored, with the widths to add as `numpy.pad` takes them, in whole pictures.
 MIRRORED = {
     "bubble": ((0, 0), (1, 0)),

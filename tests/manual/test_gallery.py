@@ -24,6 +24,8 @@ TWINS = {
     "pfhub_6": ("pfhub_6", "6a", 5, 1),
     "thin_film": ("ch_thin_film", "", 10, 1),
 }
+#: Their energy may rise at first.
+DRIVEN = "bubble", "cells", "dendrite", "pfhub_7"
 #: For a case, an independent code's energies by time.
 ENERGIES = {"circle": CIRCLE, "droplets": DROPLETS}
 
@@ -63,10 +65,16 @@ def test_the_gallery_has_its_picture_its_file_and_its_time(name):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "name", sorted({*NAMES} - {*TWINS, *ENERGIES, "dendrite", "pfhub_7", "pfhub_8", "side_arms"})
+    "name", sorted({*NAMES} - {*TWINS, *ENERGIES, *DRIVEN, "pfhub_8", "side_arms"})
 )
 def test_its_first_steps_descend(example, name):
     assert np.diff(example(name, "--until", 1e-3).energy).max() < 0
+
+
+@pytest.mark.long
+def test_the_bubble_gathers_speed_and_the_cells_freeze(example):
+    assert np.diff(example("bubble", "--until", 0.02).energies["kinetic"][-9:]).min() > 0
+    assert np.diff(example("cells", "--until", 1).mass[-9:]).min() > 0
 
 
 @pytest.mark.long
