@@ -9,6 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import alloys
 from matplotlib.figure import Figure
 
 import adapting
@@ -28,7 +29,7 @@ CONTESTS = {
         whole_runs.five_measures, whole_runs.each_solver, whole_runs.real_materials,
         adapting.adapting, adapting.adapting_in_3d, adapting.adapting_dendrite,
         adapting.adapting_side_arms, flows.against_ambit, flows.steps_with_a_flow,
-        orders.third_order, orders.orders_in_the_gallery,
+        alloys.mixtures, orders.third_order, orders.orders_in_the_gallery,
         long_range.with_stress, long_range.elastic_multigrid,
         contests.many_fields, contests.single_steps, contests.pfhub, contests.two_ranks,
         contests.ten_times_the_nodes, contests.multigrid, contests.crowded_cores, contests.messages,
