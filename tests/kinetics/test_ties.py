@@ -36,3 +36,34 @@ def test_it_holds_on_a_mesh_that_adapts():
     steps = [len(run(sim, 300).time) for sim in sims]
     even, adapted = (start - sim.integral("h") for start, sim in zip(first, sims, strict=True))
     assert adapted == pytest.approx(even, rel=0.02) and steps[1] < 2 * steps[0]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "c, eta, rest",
+    [
+        ({"fixed": {"right": 0.102}}, {}, {}),
+        ({"fixed": {"right": "0.1 + t/1e5"}}, {"fixed": {"left": 1}}, {}),
+        ({"flux": {"right": "0.102 - c"}}, {}, {}),
+        ({"source": "(0.102 - c) * (1 - h)"}, {}, {}),
+        ({"mobility": "0.003 * (1.1 - h)"}, {"kappa": "1 + x/20", "source": "h*(1 - h)/50"}, {}),
+        ({}, {"keep_mean": True, "source": "h*(1 - h)/50"}, {}),
+        ({}, {}, {"velocity": ["0.01 * sin(pi*x/16)"]}),
+    ],
+)
+def test_it_works_with_boundaries_sources_and_heat(c, eta, rest):
+    fields = {
+        "c": rlm.Conserved(**{"kappa": 0, "mobility": 0.003} | c),
+        "eta": rlm.NonConserved(**{"kappa": 1} | eta),
+        "T": rlm.Diffusing(1, source="rate(eta)"),
+    }
+    energy = "150*(c - 0.1 - 0.5*h)^2 + eta^2*(1 - eta)^2 + T*h/10"
+    define = {"h": "eta^2*(3 - 2*eta)", "s": "(1 - tanh((x - 8) / sqrt(2))) / 2"}
+    model, ends = rlm.Model(fields, energy, define=define, **rest), []
+    initial = {"c": "0.1 + 0.5 * s^2*(3 - 2*s)", "eta": "s", "T": 0}
+    for scheme in rlm.RLMPC(), rlm.RLMQ():
+        sim = rlm.Simulation(rlm.box(16, 32), model, initial=initial, scheme=scheme)
+        history = run(sim, 50)
+        assert sim._engine.state.summary.is_tied == (not ends)
+        ends.append([mass[-1] - mass[0] for mass in history.masses.values()])
+    assert ends[0] == pytest.approx(ends[1], rel=0.01, abs=1e-5)
