@@ -13,7 +13,6 @@ from rlm_fem import case
 from rlm_fem.output import results
 
 import reference_values as known
-import taylor_hood
 from processes import ROOT
 
 pytestmark = [
@@ -152,6 +151,9 @@ def test_5a(demo, record, tmp_path):
 
 
 def test_5b(demo, record, tmp_path):
+    pytest.importorskip("basix.ufl", reason="The other code needs a newer DOLFINx.")
+    import taylor_hood
+
     demo("pfhub_5", "5b")
     x, y, *ours = lines_of(tmp_path)
     theirs = taylor_hood.pfhub_5b(np.column_stack([x, y]))
