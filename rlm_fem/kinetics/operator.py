@@ -1,7 +1,6 @@
 """The linear operator of one step. It never changes, and all its methods are collective."""
 
 import itertools
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
@@ -118,9 +117,8 @@ class StepOperator:
         return np.array([block.kinetics.law.free for block in self.blocks])
 
     def _tightened(self, implicit: Implicit, accuracy: Accuracy) -> Accuracy:
-        """A flux that is explicit overshoots by a factor. In whole digits, so that plans recur."""
-        gain = 10.0 ** math.ceil(math.log10(max(implicit.dt * self._stiffness, 1.0)))
-        return Accuracy(max(accuracy.error / gain, 1e-12), max(accuracy.residual / gain, 1e-12))
+        """A flux that is explicit overshoots by a factor."""
+        return accuracy.tightened(implicit.dt * self._stiffness)
 
     def rates(self, implicit: Implicit, drift: Terms, change: Floats) -> Floats:
         """du/dt by the step's own stencil, if any source reads it."""

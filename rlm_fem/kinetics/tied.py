@@ -4,7 +4,6 @@ Conjugate gradients find the followers' mu. For each trial of it the leaders sol
 which the followers then follow.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -99,7 +98,7 @@ class TiedBlock(NamedTuple):
         )
 
     def _tightened(self, implicit: Implicit, accuracy: Accuracy) -> Accuracy:
-        """The leaders alone would overshoot by a factor. In whole digits, so that plans recur."""
+        """The leaders alone would overshoot by a factor."""
         tie, blocks = self.tie, _blocks_of(self.leading)
         bends = np.einsum("lin,ikn,lkn->ln", tie.slopes, tie.stiffness, tie.slopes)
         steps = [implicit.dt * block.mobility.bound for block in blocks]
@@ -108,11 +107,8 @@ class TiedBlock(NamedTuple):
             for bend, step, block in zip(bends, steps, blocks, strict=True)
         ]
         (gain,) = parallel.largest(blocks[0].kinetics.law.space.comm, [max(own)])
-        gain = 10.0 ** math.ceil(math.log10(max(gain, 1.0)))
-        return Accuracy(
-            max(accuracy.error / gain, 1e-12),
-            max(min(accuracy.residual, accuracy.error / gain), 1e-12),
-        )
+        error = accuracy.tightened(gain).error
+        return Accuracy(error, max(min(accuracy.residual, error), 1e-12))
 
 
 def with_the_tie(

@@ -29,6 +29,11 @@ class Accuracy(NamedTuple):
         """Then a solver may round to single precision, and lose mass."""
         return self.error >= 1e-3
 
+    def tightened(self, gain: float) -> "Accuracy":
+        """For a solve whose error grows by this factor. In whole digits, so that plans recur."""
+        gain = 10.0 ** math.ceil(math.log10(max(gain, 1.0)))
+        return Accuracy(max(self.error / gain, 1e-12), max(self.residual / gain, 1e-12))
+
 
 class Operator(NamedTuple):
     """I + tau G (kappa A + shift), where A = M^-1 K, and G is A if diffusive and otherwise I."""
