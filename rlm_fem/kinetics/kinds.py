@@ -1,9 +1,10 @@
 """Composes each mode's kinetics. It is the one place that asks which kind a field is."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial
 
 from rlm_fem.base import InputError, parallel
+from rlm_fem.formulas.data import Data
 from rlm_fem.formulas.symbols import DIRECTIONS, NORMAL
 from rlm_fem.kinetics.advection import Advection, Carried
 from rlm_fem.kinetics.bending import BendingRelaxation
@@ -43,10 +44,12 @@ class Composer:
         self._rules = {name: rule_on(space, name, "a flux", signed=True) for name in names}
         self._solvers: dict[Hashable, Solvers] = {}
         self._mobilities: dict[Hashable, Expression] = {}
+        self._nothing_fixed = Constraint(space, {})
 
     def kinetics_of(self, mode: Mode) -> Kinetics:
         discrete = self._discrete
-        law = _law_of(discrete.space, mode, partial(self._solvers_for, mode))
+        fixed, fixed_mu = map(self._constraint, (mode.fixed, mode.fixed_mu))
+        law = _law_of(discrete.space, mode, fixed, fixed_mu, partial(self._solvers_for, mode))
         mobility, capacity = self._mobility_of(mode, law), None
         if mode.capacity is not None:
             capacity = Capacity(discrete, mode.capacity, mode.family.label("capacity"))
@@ -76,6 +79,9 @@ class Composer:
             for name, (parts, _) in family.fluxes.items():
                 points = self._rules[name].points
                 yield from (TimedData(part, points, False) for part in parts if part.varies_in_time)
+
+    def _constraint(self, by_boundary: Mapping[str, Data]) -> Constraint:
+        return Constraint(self._discrete.space, by_boundary) if by_boundary else self._nothing_fixed
 
     def _mobility_of(self, mode: Mode, law: RateLaw) -> Mobility:
         discrete, formula = self._discrete, mode.varying_mobility
@@ -122,9 +128,10 @@ class Composer:
         return self._solvers[key]
 
 
-def _law_of(space: Space, mode: Mode, solvers_for: SolversFor) -> RateLaw:
-    field, fixed = mode.family.field, Constraint(space, mode.fixed)
-    parts = space, fixed, Constraint(space, mode.fixed_mu), solvers_for
+def _law_of(
+    space: Space, mode: Mode, fixed: Constraint, fixed_mu: Constraint, solvers_for: SolversFor
+) -> RateLaw:
+    field, parts = mode.family.field, (space, fixed, fixed_mu, solvers_for)
     if fixed.active and not parallel.anywhere(space.comm, not fixed.mask.all()):
         raise InputError(f"{mode.family.label('fixed')} holds every node. Use a finer mesh.")
     if isinstance(field, NonConserved):

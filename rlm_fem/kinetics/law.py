@@ -44,7 +44,7 @@ class RateLaw(ABC):
         self, space: Space, fixed: Constraint, fixed_mu: Constraint, solvers_for: SolversFor
     ) -> None:
         self.space, self.fixed, self.fixed_mu = space, fixed, fixed_mu
-        self.free = 1.0 * ~fixed.mask
+        self.free = fixed.free
         #: The nodes on which a fixed value replaces the equation of motion.
         self.replaced = fixed_mu if self.diffuses else fixed
         if self.diffuses and self.order == 2:

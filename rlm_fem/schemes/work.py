@@ -94,9 +94,10 @@ class MultistepWork:
         if len(step.stencil.drift) < 2:
             return 0.0
         newer, older = step.sizes[:2]
-        turn = step.discrete.combine(*step.state.changes([1 / newer, -1 / older]))
+        turn = step.state.changes([1 / newer, -1 / older])
         rise = [(1.0, self._lags[0]), (-1.0, self._lags[1])]
-        return step.discrete.pair_sum(rise, turn) / (3 * (newer + older) ** 2)
+        work = sum(weight * step.discrete.pair_sum(rise, change) for weight, change in turn)
+        return work / (3 * (newer + older) ** 2)
 
     def _gradient_of(self, outcome: Outcome) -> Terms:
         """The load of L d."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -32,6 +33,11 @@ class Constraint:
         self._recent = LastFew[Floats](_REMEMBERED)
         # A mistake in the values is then named at the start.
         self.until(0.0)
+
+    @cached_property
+    def free(self) -> Floats:
+        """0 on the fixed nodes, and 1 on the others."""
+        return 1.0 * ~self.mask
 
     def until(self, time: float) -> Floats:
         """The values just before this time, so that a jump belongs to the step that follows it."""
