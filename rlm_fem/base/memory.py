@@ -1,5 +1,6 @@
 """Refuses work that cannot fit in memory, before the system kills the job for it."""
 
+import ctypes
 import resource
 from pathlib import Path
 
@@ -32,6 +33,12 @@ def require(comm: parallel.Comm, needed: float, what: str, remedy: str) -> None:
             f"{what} would need about {needed / 1e9:,.1f} GB of memory, and this job has "
             f"{available / 1e9:,.1f} GB. {remedy}"
         )
+
+
+def give_back() -> None:
+    """The GNU C library keeps what small arrays have freed, where no large one can use it."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def _machine_limit() -> float:

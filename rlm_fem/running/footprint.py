@@ -56,9 +56,19 @@ def least_bytes(domain: Domain, settings: "Settings") -> float:
     assembly = 0 if is_a_stencil else (9 if counts.is_lumped else 18) * counts.entries
     assembly += 400 * counts.nodes * (settings.degree > 1)
     parts = [size for _, size in _features(counts, settings)]
-    a_value = 72 if settings.scheme.method in ("bdf1", "cn") else 90
-    steps = fields * (a_value * counts.nodes + (0 if counts.is_lumped else 10 * counts.points))
+    a_field = _a_value(settings) * counts.nodes + (0 if counts.is_lumped else 10 * counts.points)
+    remapped = sum(len(family.members) for family in settings.model.remapped)
+    # Each value's owner, before and after a remapping, and the parts of the grains that move.
+    steps = fields * a_field + 20 * remapped * counts.nodes
     return mesh + max(assembly, *parts, steps + _KEPT * (assembly + sum(parts)))
+
+
+def _a_value(settings: "Settings") -> int:
+    """The history is the longer, the higher the order."""
+    method = settings.scheme.method
+    if method == "bdf3" or (method == "auto" and settings.dt is None):
+        return 104
+    return 72 if method in ("bdf1", "cn") else 80
 
 
 def _counts(domain: Domain, settings: "Settings") -> _Counts:

@@ -6,10 +6,11 @@ import pytest
 
 import rlm_fem as rlm
 from rlm_fem.base import memory
+from rlm_fem.running import footprint
 
 import drawn
 import processes
-from sized import CASES, sized
+from sized import CASES, polycrystal, sized
 
 
 @pytest.mark.parametrize("words", list(CASES)[1:-2])
@@ -41,6 +42,25 @@ def test_read_meshes_and_restarts_are_counted(tmp_path, monkeypatch):
 def test_the_estimate_lies_a_little_below_the_peak(case):
     expected, grown = processes.answer(1, "peak_memory.py", case)
     assert 0.3 * grown < expected < grown
+
+
+@pytest.mark.long
+def test_the_estimate_for_grains_counts_their_remapping():
+    expected, grown = processes.answer(1, "peak_memory.py", "grains")
+    assert 0.75 * grown < expected < grown
+
+
+def test_a_member_that_would_not_fit_is_refused_and_the_run_can_go_on(tmp_path, monkeypatch):
+    sim = polycrystal(30)
+    members, needed = len(sim.fields), footprint.least_bytes(sim.domain, sim._engine.settings)
+    with monkeypatch.context() as patch:
+        patch.setattr(memory, "capacity", lambda _: 1.01 * needed)
+        with pytest.raises(rlm.InputError, match="fields of degree 1 on 27,000 cells would need"):
+            sim.run(10, output=tmp_path, progress=False)
+    resumed = rlm.Simulation.resume(tmp_path)
+    assert resumed.time == sim.time > 0
+    resumed.step()
+    assert len(resumed.fields) > members
 
 
 @pytest.mark.long

@@ -13,6 +13,12 @@ def sized(cells, axes=2, cell_type=None, kind=rlm.NonConserved, field=(), model=
     return rlm.Simulation(domain, flow, initial=rlm.noise(), dt=0.01, **options)
 
 
+def polycrystal(cells):
+    """Its first remappings have come by its 70th step, and have added members."""
+    grains = rlm.grains(max(cells**3 // 1000, 2))
+    return rlm.Simulation(rlm.box([cells] * 3, cells), rlm.GrainGrowth(width=3), initial=grains)
+
+
 _SOLID = {"interactions": rlm.Elasticity(misfit="0.01 * u1", young=1, poisson=0.3)}
 _FLUX = {"kind": rlm.Conserved, "field": {"mobility": "1 + u^2"}}
 #: By the words of its refusal: how to make it, and cells along an axis that take about 100 MB.

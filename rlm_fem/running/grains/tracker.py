@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rlm_fem.base import Floats, InputError, Integers, threads
+from rlm_fem.base import Floats, InputError, Integers, memory, threads
 from rlm_fem.base.timing import Stopwatch
 from rlm_fem.control.adaptive import AdaptiveSteps
 from rlm_fem.output.grains import Grains
@@ -70,11 +70,12 @@ class Tracker:
         with self.time_in_it, threads.one_meanwhile(engine.system.space.size):
             for number in range(len(engine.system.model.remapped)):
                 self._remap(engine, engine.system.model.remapped[number])
+            memory.give_back()
         self.drift = 0.0
 
     def _remap(self, engine: "Engine", family: Family) -> None:
-        old, state = engine.system, engine.state
-        links, rows = self.links_on(old.space), state.phi[family.rows]
+        old = engine.system
+        links, rows = self.links_on(old.space), engine.state.phi[family.rows]
         maps = dict(old.discrete.functions.grains)
         grains = with_new_grains(old.model, old.space, links, rows, maps[family.name])
         pairs, levels = basins.meetings(links, rows, grains.owners, len(grains.members))
@@ -83,6 +84,8 @@ class Tracker:
             grains.members is not maps[family.name].members,
         )
         members = members_for(old.model, family, grains.members, pairs, levels)
+        if (members != grains.members).any():
+            old.discrete.vectors.release()
         moves = splitting.moves_to(members, grains, levels, links, rows)
         maps[family.name] = grains._replace(members=members)
         if not (moves or is_new or old.model.by_pair or old.discrete.functions.means):
@@ -90,7 +93,8 @@ class Tracker:
         model = old.model
         if is_new or members.max(initial=0) >= len(rows):
             model, maps = refitted(model, maps)
-        system, record = growing.system_of(engine, model), state.record()
+        system, record = growing.system_of(engine, model), engine.state.record()
+        energy = engine.state.summary.potential_energy
         own = model.families[old.model.families.index(family)].rows
 
         def moved(values: Floats) -> Floats:
@@ -101,12 +105,17 @@ class Tracker:
             return result
 
         if moves or model is not old.model:
-            record = record.mapped(moved)._replace(terms=())
+            # Two whole states would take more memory than a step, so the history goes over first.
+            engine.state = engine.state.afresh()
+            memory.give_back()
+            history = [(dt, moved(change)) for dt, change in record.history]
+            record = record._replace(history=(), terms=())
+            record = record.mapped(moved)._replace(history=history)
             splitting.carry_owners(moves, rows, record.phi[own], maps[family.name].owners)
         engine.adopt(system, record, grains=maps)
-        rise = engine.state.summary.potential_energy - state.summary.potential_energy
+        rise = engine.state.summary.potential_energy - energy
         engine.state = engine.settings.scheme.after_a_new_mesh(system, engine.state, rise)
-        if isinstance(engine.control, AdaptiveSteps) and state.history:
+        if isinstance(engine.control, AdaptiveSteps) and record.history:
             engine.control.controller.excuse(_STEPS_WITH_KINKS)
         self.moved += int(np.count_nonzero(members != grains.members))
 
