@@ -35,6 +35,12 @@ def require(comm: parallel.Comm, needed: float, what: str, remedy: str) -> None:
         )
 
 
+def in_use(comm: parallel.Comm) -> float:
+    """The bytes that the job holds, less the libraries that its ranks share. Collective."""
+    own = psutil.Process().memory_info()
+    return parallel.total(comm, [own.rss - getattr(own, "shared", 0)])[0]
+
+
 def give_back() -> None:
     """The GNU C library keeps what small arrays have freed, where no large one can use it."""
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):

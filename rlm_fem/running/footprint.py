@@ -11,13 +11,15 @@ from rlm_fem.base import memory
 from rlm_fem.mesh import reference
 from rlm_fem.mesh.domain import Domain
 from rlm_fem.physics.fields import Conserved, NonConserved
-from rlm_fem.space.space import element_choice
+from rlm_fem.space.space import Space, element_choice
 
 if TYPE_CHECKING:
     from rlm_fem.running.settings import Settings
 
 #: The fraction of its peak that a part still holds once it is built.
 _KEPT = 0.3
+#: For each value of a member: its owner before and after a remapping, and the parts that move.
+_TO_REMAP = 20
 _CELLS_A_VERTEX = {"triangle": 2, "prism": 2, "tetrahedron": 6}
 
 
@@ -47,6 +49,17 @@ def require_room(domain: Domain, settings: "Settings") -> None:
     )
 
 
+def require_room_for_members(space: Space, settings: "Settings", more: int) -> None:
+    """In a run, what the job holds is known, and need not be estimated. Collective."""
+    added = more * space.numbering.total * (_a_value(settings) + _TO_REMAP)
+    memory.require(
+        space.comm,
+        memory.in_use(space.comm) + added,
+        f"Keeping the grains apart on {len(settings.model.members) + more} fields",
+        "Resume the run on more machines, or start it with fewer cells.",
+    )
+
+
 def least_bytes(domain: Domain, settings: "Settings") -> float:
     """The parts are built in turn, and the steps then reuse what building has freed."""
     counts, fields = _counts(domain, settings), len(settings.model.members)
@@ -58,8 +71,7 @@ def least_bytes(domain: Domain, settings: "Settings") -> float:
     parts = [size for _, size in _features(counts, settings)]
     a_field = _a_value(settings) * counts.nodes + (0 if counts.is_lumped else 10 * counts.points)
     remapped = sum(len(family.members) for family in settings.model.remapped)
-    # Each value's owner, before and after a remapping, and the parts of the grains that move.
-    steps = fields * a_field + 20 * remapped * counts.nodes
+    steps = fields * a_field + _TO_REMAP * remapped * counts.nodes
     return mesh + max(assembly, *parts, steps + _KEPT * (assembly + sum(parts)))
 
 

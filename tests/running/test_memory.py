@@ -6,7 +6,6 @@ import pytest
 
 import rlm_fem as rlm
 from rlm_fem.base import memory
-from rlm_fem.running import footprint
 
 import drawn
 import processes
@@ -52,10 +51,10 @@ def test_the_estimate_for_grains_counts_their_remapping():
 
 def test_a_member_that_would_not_fit_is_refused_and_the_run_can_go_on(tmp_path, monkeypatch):
     sim = polycrystal(30)
-    members, needed = len(sim.fields), footprint.least_bytes(sim.domain, sim._engine.settings)
+    members = len(sim.fields)
     with monkeypatch.context() as patch:
-        patch.setattr(memory, "capacity", lambda _: 1.01 * needed)
-        with pytest.raises(rlm.InputError, match="fields of degree 1 on 27,000 cells would need"):
+        patch.setattr(memory, "capacity", lambda comm: memory.in_use(comm) + 1e6)
+        with pytest.raises(rlm.InputError, match=r"grains apart on \d+ fields .* Resume the run"):
             sim.run(10, output=tmp_path, progress=False)
     resumed = rlm.Simulation.resume(tmp_path)
     assert resumed.time == sim.time > 0

@@ -13,6 +13,7 @@ from rlm_fem.output.grains import Grains
 from rlm_fem.physics import colouring
 from rlm_fem.physics.family import MOST_FIELDS, Family
 from rlm_fem.physics.model import Model
+from rlm_fem.running import footprint
 from rlm_fem.running.grains import basins, census, growing, splitting
 from rlm_fem.space.grain_map import GrainMap
 from rlm_fem.space.links import Links
@@ -84,6 +85,8 @@ class Tracker:
             grains.members is not maps[family.name].members,
         )
         members = members_for(old.model, family, grains.members, pairs, levels)
+        if (more := int(members.max(initial=0)) + 1 - len(rows)) > 0:
+            footprint.require_room_for_members(old.space, engine.settings, more)
         if (members != grains.members).any():
             old.discrete.vectors.release()
         moves = splitting.moves_to(members, grains, levels, links, rows)
@@ -91,7 +94,7 @@ class Tracker:
         if not (moves or is_new or old.model.by_pair or old.discrete.functions.means):
             return old.discrete.functions.show(maps)
         model = old.model
-        if is_new or members.max(initial=0) >= len(rows):
+        if is_new or more > 0:
             model, maps = refitted(model, maps)
         system, record = growing.system_of(engine, model), engine.state.record()
         energy = engine.state.summary.potential_energy
