@@ -153,13 +153,6 @@ def crowded_cores() -> Iterator[Row]:
     yield Row(work, time_of(eight), against, f"{ratio:.1f} times its time", "", True)
 
 
-def messages() -> Iterator[Row]:
-    for work, dt in (("fixed dt = 0.01", 0.01), ("adaptive, to t = 3e6", None)):
-        counts = launch("ours.py", "messages", dt, ranks=2)
-        text = f"{counts['reductions']:.1f} reductions, {counts['halos']:.0f} halo exchanges"
-        yield Row(f"messages a step of the droplets, {work}", text, "", "", "", True)
-
-
 def _demo_on(ranks: int) -> dict[str, float]:
     began = perf_counter()
     with tempfile.TemporaryDirectory() as folder:

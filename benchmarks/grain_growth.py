@@ -11,6 +11,7 @@ from whole_runs import slower
 _ours = partial(launch, "ours_grains.py")
 #: What MOOSE states for its example with 6,000 grains, which ends once fewer than 218 are left.
 _MOOSE_SECONDS, _MOOSE_LEFT = 75_300, 218
+_TIMES_IN_3D = [4, 40, 140]
 
 
 def _a_step(stretch: dict[str, Any]) -> dict[str, float]:
@@ -55,13 +56,23 @@ def thousands_of_grains() -> Iterator[Row]:
 
 
 def grains_in_3d() -> Iterator[Row]:
-    """A box of a 27th of the volume gives the time at which it would end."""
-    run = _ours("growth", [180] * 3, 6000, 3, [], [1.5, 4], ranks=2)
-    last, seconds = run["stretches"][1], _a_step(run["stretches"][1])["seconds"]
-    figures = f"{seconds:.2f} s a step on {last['members']} members, {last['bytes'] / 1e9:.1f} GB"
-    yield Row("6,000 grains on 180³ to t = 4, 2 ranks", figures, "", "", "", True)
-    until = _ours("time_to_coarsen", [60] * 3, 6000 // 27, 3, _MOOSE_LEFT // 27)
-    whole = run["set-up"] + last["seconds"] / 2.5 * until
-    work = f"until {_MOOSE_LEFT} are left, extrapolated to t = {until:.0f}"
+    """A box of a 27th of the volume runs further, and shows how the pace and the count change."""
+    run = _ours("growth", [180] * 3, 6000, 3, [], _TIMES_IN_3D[:1], ranks=2)
+    (start,) = run["stretches"]
+    figures = f"{start['seconds']:,.0f} s, {start['steps']} steps, {start['bytes'] / 1e9:.1f} GB"
+    work = f"6,000 grains on 180³ to t = 4, on {start['members']} members, 2 ranks"
+    yield Row(work, figures, "", "", "", True)
+    yield _tracking("its remapping and tracking", start)
+    first, early, late = _ours("growth", [60] * 3, 6000 // 27, 3, [], _TIMES_IN_3D)["stretches"]
+    # The grains' squared size grows in proportion to the time.
+    sizes = [count ** (-2 / 3) for count in (early["left"], late["left"], _MOOSE_LEFT / 27)]
+    stretches = (sizes[2] - sizes[1]) / (sizes[1] - sizes[0])
+    until = _TIMES_IN_3D[2] + stretches * (_TIMES_IN_3D[2] - _TIMES_IN_3D[1])
+    small = first["seconds"] + early["seconds"] + (1 + stretches) * late["seconds"]
+    whole = run["set-up"] + start["seconds"] * small / first["seconds"]
+    work = f"until {_MOOSE_LEFT} are left at t = {until:,.0f}, extrapolated"
     against, ratio = f"MOOSE states {_MOOSE_SECONDS:,} s", _MOOSE_SECONDS / whole
     yield Row(work, f"{whole:,.0f} s", against, f"{ratio:.2g} times faster", "", True)
+    members = f"{first['members']} at t = 4, {late['members']} at t = {_TIMES_IN_3D[2]}"
+    yield Row("in the box of 60³, the members", members, "", "", "", True)
+    yield _tracking(f"its remapping and tracking after t = {_TIMES_IN_3D[1]}", late)

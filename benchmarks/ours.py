@@ -6,7 +6,7 @@ from time import perf_counter
 from typing import Any
 
 import rlm_fem as rlm
-from rlm_fem.base import cache, parallel
+from rlm_fem.base import cache
 
 # isort: split
 from mpi4py import MPI
@@ -124,20 +124,6 @@ def outer_iterations(mesh: int | str, mass: str) -> Any:
             ]
         )
     return results
-
-
-def messages(dt: float | None) -> Any:
-    """Reductions and halo exchanges a step, on the droplets."""
-    model = rlm.CahnHilliard(rlm.DoubleWell(), epsilon=problems.EPSILON, mobility=1e-6)
-    options = {"scheme": rlm.RLMPC("cn"), "dt": dt} if dt else {}
-    sim = rlm.Simulation(rlm.box((1, 1), 128), model, initial=problems.droplets, **options)
-    reduce, calls = parallel._reduce, []
-    parallel._reduce = lambda *arguments: calls.append(1) or reduce(*arguments)
-    count = len(sim.run(1000 * dt if dt else 3e6, progress=False).time) - 1
-    return {
-        "reductions": len(calls) / count,
-        "halos": sim._engine.system.space.laplacian.products / count,
-    }
 
 
 def version() -> str:

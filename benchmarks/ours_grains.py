@@ -38,6 +38,7 @@ def _stretch(sim: rlm.Simulation, until: float) -> dict[str, Any]:
         "tracking": engine.tracker.time_in_it.seconds - tracking,
         "members": len(sim.fields),
         "bytes": MPI.COMM_WORLD.allreduce(measure.peak_bytes()),
+        "left": len(sim.grains()),
     }
 
 
@@ -54,15 +55,7 @@ def until_half_are_gone(cells: list[int], count: int, width: float) -> Any:
     while len(sim.grains()) > count / 2:
         stretches.append(_stretch(sim, sim.time + 20))
     sums = {key: sum(own[key] for own in stretches) for key in ("seconds", "steps", "tracking")}
-    return stretches[-1] | sums | {"set-up": set_up, "time": sim.time, "left": len(sim.grains())}
-
-
-def time_to_coarsen(cells: list[int], count: int, width: float, left: int) -> float:
-    """Until only so many grains are left."""
-    sim, _ = _started(cells, count, width, [])
-    while len(sim.grains()) > left:
-        sim.run(sim.time + 10, progress=False)
-    return sim.time
+    return stretches[-1] | sums | {"set-up": set_up, "time": sim.time}
 
 
 measure.serve(globals(), MPI.COMM_WORLD.rank)

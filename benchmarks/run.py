@@ -35,8 +35,7 @@ CONTESTS = {
         grain_growth.grains_by_pair, grain_growth.thousands_of_grains, grain_growth.grains_in_3d,
         long_range.with_stress, long_range.against_khachaturyan, long_range.elastic_multigrid,
         contests.many_fields, contests.single_steps, contests.pfhub, contests.two_ranks,
-        contests.ten_times_the_nodes, contests.multigrid, contests.crowded_cores, contests.messages,
-        ranks.by_rank,
+        contests.ten_times_the_nodes, contests.multigrid, contests.crowded_cores, ranks.by_rank,
     )
 }  # fmt: skip
 
