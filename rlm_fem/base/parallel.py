@@ -24,7 +24,7 @@ Result = TypeVar("Result")
 #: Seconds for which a rank that has failed waits for the others.
 _PATIENCE = 3.0
 # Messages with a tag of their own cannot be mistaken for a collective call under way.
-_ARRIVAL_TAG = 32767
+_ARRIVAL_TAG, _PART_TAG = 32767, 32766
 
 
 _PRIVATE: dict[str, list[Comm]] = {}
@@ -135,6 +135,16 @@ def on_first_rank(comm: Comm, work: Callable[[], Result]) -> Result:
     with failing_together(comm):
         result = work() if comm.rank == 0 else None
     return comm.bcast(result)
+
+
+def dealt(comm: Comm, parts: Sequence[Result]) -> Result:
+    """Each rank's own of rank 0's parts. A scatter would copy all at once, and ends at 2 GB."""
+    comm = private(comm)
+    if comm.rank != 0:
+        return comm.recv(source=0, tag=_PART_TAG)
+    for rank in range(1, comm.size):
+        comm.send(parts[rank], rank, _PART_TAG)
+    return parts[0]
 
 
 def all_arrive(comm: Comm) -> bool:

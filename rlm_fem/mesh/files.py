@@ -53,14 +53,17 @@ def read_mesh(
     merge, scale = checks.flag("merge", merge), checks.positive("scale", scale)
     coordinates = symmetry.checked(coordinates)
     comm = MPI.COMM_WORLD if comm is None else comm
-    whole = None
+    parts: list[MeshArrays] = []
     with parallel.failing_together(comm):
         if comm.rank == 0:
             whole, notes = _read(file, axes, merge, coordinates)
             for note in notes:
                 parallel.warn(comm, f"{file}: {note}")
-    parts = partition.cut(_scaled(whole, scale, coordinates), comm.size) if whole else None
-    domain = comm.scatter(parts).distribute(comm, stay=True)
+            parts = partition.cut(_scaled(whole, scale, coordinates), comm.size)
+            del whole
+    own = parallel.dealt(comm, parts)
+    del parts
+    domain = own.distribute(comm, stay=True)
     domain.seconds_to_build = perf_counter() - began
     return domain
 
