@@ -2,8 +2,6 @@
 
 #include <stdint.h>
 
-#define EACH(i, count) _Pragma("GCC unroll 16") for (int i = 0; i < count; i++)
-
 /* `basis` has a row for each node. */
 EXPORT void at_points(long cells, const int32_t *restrict node, const double *restrict basis,
                       const double *restrict x, double *restrict values)
@@ -21,17 +19,17 @@ EXPORT void at_points(long cells, const int32_t *restrict node, const double *re
 }
 
 /* The tables below have a column for each node, and are padded to whole fours of them. */
-typedef double Four __attribute__((vector_size(32), aligned(8)));
-enum { FOURS = (NODES + 3) / 4 };
+enum { FEW = WIDTH < 4 ? WIDTH : 4, PARTS = (NODES + 3) / 4 * 4 / FEW };
+typedef double Few __attribute__((vector_size(FEW * sizeof(double)), aligned(sizeof(double))));
 
 #define ADD_TO_NODES(rows, entry, factor)                                                          \
-    Four sum[FOURS] = {{0}};                                                                       \
+    Few sum[PARTS] = {{0}};                                                                        \
     for (int j = 0; j < rows; j++)                                                                 \
-        EACH(k, FOURS) sum[k] += table[j * FOURS + k] * (entry);                                   \
-    EACH(i, NODES) y[node[i]] += (factor) * sum[i / 4][i % 4]
+        EACH(k, PARTS) sum[k] += table[j * PARTS + k] * (entry);                                   \
+    EACH(i, NODES) y[node[i]] += (factor) * sum[i / FEW][i % FEW]
 
 /* Adds to y the integral of the values against each basis function. */
-EXPORT void to_nodes(long cells, const int32_t *restrict node, const Four *restrict table,
+EXPORT void to_nodes(long cells, const int32_t *restrict node, const Few *restrict table,
                      const double *restrict weights, const double *restrict values,
                      double *restrict y)
 {
@@ -41,7 +39,7 @@ EXPORT void to_nodes(long cells, const int32_t *restrict node, const Four *restr
 }
 
 /* Adds M x to y, where each cell's matrix is a multiple of the table. */
-EXPORT void times_mass(long cells, const int32_t *restrict node, const Four *restrict table,
+EXPORT void times_mass(long cells, const int32_t *restrict node, const Few *restrict table,
                        const double *restrict sizes, const double *restrict x, double *restrict y)
 {
     for (long cell = 0; cell < cells; cell++, node += NODES) {

@@ -5,16 +5,7 @@
 #include <stdint.h>
 #include <string.h>
 
-/* Compilers split a vector that is wider than the processor's own very badly. */
-#if defined(__AVX512F__)
-enum { WIDTH = 8 };
-#elif defined(__AVX__)
-enum { WIDTH = 4 };
-#else
-enum { WIDTH = 2 };
-#endif
 enum { PARTS = LANES / WIDTH, TOGETHER = PARTS > 4 ? 1 : PARTS > 2 ? 2 : 4 };
-typedef double Vector __attribute__((vector_size(WIDTH * sizeof(double)), aligned(sizeof(double))));
 typedef Vector Lanes[PARTS];
 typedef void Loops(long, long, long, const int64_t *, const double *, long, const void *,
                    const void *, const void *, void *, double *, double *);

@@ -43,7 +43,7 @@ class CellBlocks:
         self.weights = np.ascontiguousarray(weights)
         sizes = self.lanes, self.width, self.points, measures.shape[2]
         header = "enum {{ LANES = {}, NODES = {}, POINTS = {}, SHAPES = {} }};\n".format(*sizes)
-        self.apply = compiler.load(header + compiler.source_text("cells.c")).apply
+        self.apply = compiler.load_in(np.float64, "cells.c", header).apply
 
     def _in_lanes(self, rows: Any) -> Any:
         blocks = rows.reshape(-1, self.lanes, *rows.shape[1:])

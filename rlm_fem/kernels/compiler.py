@@ -59,9 +59,9 @@ def load(source: str, *, exact: bool = False) -> Any:
 
 
 def load_in(precision: type, name: str, header: str = "") -> Any:
-    """A file of kernels, with `real` defined as that NumPy type. Not collective."""
+    """A file of kernels, with `real` as that NumPy type, and registers.c. Not collective."""
     real = "float" if precision is np.float32 else "double"
-    return load(f"typedef {real} real;\n{header}{source_text(name)}")
+    return load(f"typedef {real} real;\n{header}{source_text('registers.c')}{source_text(name)}")
 
 
 def _library(key: str) -> Path:

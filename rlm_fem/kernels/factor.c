@@ -8,8 +8,8 @@
 #include <stdint.h>
 #include <string.h>
 
-enum { LANES = 8 };
-typedef real Lanes __attribute__((vector_size(LANES * sizeof(real)), aligned(sizeof(real))));
+enum { LANES = 8, PARTS = LANES / WIDTH };
+typedef Vector Lanes[PARTS];
 
 /* Packs the first n of L's `size` columns, without the rows that are all below `trifle`. Panel p
    has the tiles from first_tile[p] on. `place`, `list` and `block` are zeros to work in, with a
@@ -49,8 +49,6 @@ EXPORT void pack(long n, long size, const int32_t *start, const int32_t *row, co
     }
 }
 
-#define EACH(j) _Pragma("GCC unroll 8") for (int j = 0; j < LANES; j++)
-
 /* x = L^-1 b in the given order, counted in the unit that it returns. x has LANES spare entries. */
 EXPORT double forward(long size, const int32_t *order, const double *b, real *x, long n,
                       const int64_t *first_tile, const int32_t *index, const Lanes *tiles)
@@ -65,12 +63,13 @@ EXPORT double forward(long size, const int32_t *order, const double *b, real *x,
     memset(x + size, 0, sizeof(Lanes));
     for (long p = 0; p * LANES < n; p++) {
         real own[LANES];
-        EACH(j) own[j] = x[p * LANES + j];
-        for (long at = first_tile[p] * LANES; at < first_tile[p + 1] * LANES; at += LANES) {
-            Lanes sum = {0};
-            EACH(j) sum += tiles[at + j] * own[j];
-            EACH(k) x[index[at + k]] += sum[k];
-        }
+        EACH(j, LANES) own[j] = x[p * LANES + j];
+        for (long at = first_tile[p] * LANES; at < first_tile[p + 1] * LANES; at += LANES)
+            EACH(part, PARTS) {
+                Vector sum = {0};
+                EACH(j, LANES) sum += tiles[at + j][part] * own[j];
+                EACH(k, WIDTH) x[index[at + part * WIDTH + k]] += sum[k];
+            }
     }
     return unit;
 }
@@ -83,15 +82,16 @@ EXPORT void backward(long size, const int32_t *order, double *b, real *x, long n
     for (long i = 0; i < n; i++)
         x[i] *= inverse_pivot[i];
     for (long p = (n + LANES - 1) / LANES - 1; p >= 0; p--) {
-        Lanes sum[LANES] = {{0}};
-        for (long at = (first_tile[p + 1] - 1) * LANES; at >= first_tile[p] * LANES; at -= LANES) {
-            const int32_t *i = index + at;
-            Lanes other = {x[i[0]], x[i[1]], x[i[2]], x[i[3]], x[i[4]], x[i[5]], x[i[6]], x[i[7]]};
-            EACH(j) sum[j] += tiles[at + j] * other;
-        }
-        EACH(j) {
-            Lanes s = sum[j];
-            x[p * LANES + j] += ((s[0] + s[4]) + (s[1] + s[5])) + ((s[2] + s[6]) + (s[3] + s[7]));
+        Vector sum[LANES] = {{0}};
+        for (long at = (first_tile[p + 1] - 1) * LANES; at >= first_tile[p] * LANES; at -= LANES)
+            EACH(part, PARTS) {
+                Vector other = gathered(x, index + at + part * WIDTH);
+                EACH(j, LANES) sum[j] += tiles[at + j][part] * other;
+            }
+        EACH(j, LANES) {
+            real pairs = 0;
+            EACH(k, WIDTH / 2) pairs += sum[j][k] + sum[j][k + WIDTH / 2];
+            x[p * LANES + j] += pairs;
         }
     }
     /* In double precision the floor goes again, since an unstable state would make it grow. */

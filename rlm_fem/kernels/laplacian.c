@@ -14,7 +14,7 @@
 #endif
 
 /* A large matrix comes from memory, and the processor does not ask for it early enough. */
-enum { LANES = 8, READ_AHEAD = 128 };
+enum { LANES = 8, PARTS = LANES / WIDTH, READ_AHEAD = 128 };
 
 /* Its offsets count from its first row. In a banded one, all rows share theirs. */
 typedef struct {
@@ -88,7 +88,7 @@ typedef struct {
 #define INLINE static inline __attribute__((always_inline))
 #define LOAD(type, address) ({ type loaded; memcpy(&loaded, address, sizeof loaded); loaded; })
 
-typedef real Stretch __attribute__((vector_size(32)));
+typedef real Stretch __attribute__((vector_size(REGISTER_BYTES < 32 ? REGISTER_BYTES : 32)));
 enum { STRETCH = sizeof(Stretch) / sizeof(real) };
 
 /* Inlined with a constant count, so that the loop over entries unrolls. */
@@ -120,37 +120,47 @@ INLINE void long_run(Product p, long start, long stop, const int count, const in
 static inline long least(long a, long b) { return a < b ? a : b; }
 static inline long most(long a, long b) { return a > b ? a : b; }
 
-typedef real Lanes __attribute__((vector_size(LANES * sizeof(real))));
+/* How many of a slice's first `lanes` rows lie in this part of it. */
+INLINE long rows_in(int part, int lanes) { return least(most(lanes - part * WIDTH, 0), WIDTH); }
+
+/* A whole vector is not copied, since GCC 12 would do that in pieces. */
+INLINE Vector part_of(const real *rows, int part, int lanes)
+{
+    if (lanes == LANES)
+        return ((const Vector *)rows)[part];
+    Vector values = {0};
+    memcpy(&values, rows + part * WIDTH, rows_in(part, lanes) * sizeof(real));
+    return values;
+}
 
 INLINE void slice(const Laplacian *L, Product p, long first, const int lanes)
 {
     const Slice *s = L->slice + first / LANES;
     const int32_t *j = L->offset + s->first_offset;
     const real *x = p.x + first, *values = L->value + s->first_value;
-    Lanes own = {0}, sum = {0}, value, other;
-    memcpy(&own, x, lanes * sizeof(real));
+    Vector own[PARTS], sum[PARTS];
+    EACH(l, PARTS) own[l] = part_of(x, l, lanes), sum[l] = (Vector){0};
     if (s->is_banded)
-        for (int k = 0; k < s->width; k++) {
-            memcpy(&other, x + j[k], sizeof other);
-            memcpy(&value, values + k * LANES, sizeof value);
-            sum += value * (other - own);
-        }
+        for (int k = 0; k < s->width; k++, values += LANES)
+            EACH(l, PARTS)
+                sum[l] += part_of(values, l, LANES) * (part_of(x + j[k], l, LANES) - own[l]);
     else
-        for (int k = 0; k < s->width; k++, j += LANES) {
+        for (int k = 0; k < s->width; k++, values += LANES, j += LANES) {
             __builtin_prefetch(j + READ_AHEAD);
-            __builtin_prefetch(values + k * LANES + READ_AHEAD);
-            /* Spelt out, since compilers would use gather instructions, which are slower. */
-            other = (Lanes){x[j[0]], x[j[1]], x[j[2]], x[j[3]], x[j[4]], x[j[5]], x[j[6]], x[j[7]]};
-            memcpy(&value, values + k * LANES, sizeof value);
-            sum += value * (other - own);
+            __builtin_prefetch(values + READ_AHEAD);
+            EACH(l, PARTS)
+                sum[l] += part_of(values, l, LANES) * (gathered(x, j + l * WIDTH) - own[l]);
         }
-    Lanes u = {0}, v = {0}, scale = {0};
-    if (SCALED)
-        memcpy(&scale, p.scale + first, lanes * sizeof(real)), sum *= scale;
-    memcpy(&u, p.u + first, lanes * sizeof(real));
-    memcpy(&v, p.v + first, lanes * sizeof(real));
-    sum = p.a * sum + p.b * own + p.c * u + p.d * v;
-    memcpy(p.y + first, &sum, lanes * sizeof(real));
+    EACH(l, PARTS) {
+        if (SCALED)
+            sum[l] *= part_of(p.scale + first, l, lanes);
+        Vector u = part_of(p.u + first, l, lanes), v = part_of(p.v + first, l, lanes);
+        Vector y = p.a * sum[l] + p.b * own[l] + p.c * u + p.d * v;
+        if (lanes == LANES)
+            ((Vector *)(p.y + first))[l] = y;
+        else
+            memcpy(p.y + first + l * WIDTH, &y, rows_in(l, lanes) * sizeof(real));
+    }
 }
 
 static void local_part(const Laplacian *L, Product p, long from, long to)

@@ -63,7 +63,7 @@ class AtGaussPoints:
         basis = reference.basis_at(domain.cell_type, degree, rule[0])
         sizes = "enum {{ POINTS = {}, NODES = {} }};\n".format(*basis.shape)
         with parallel.failing_together(domain.comm):
-            self._kernels = compiler.load(sizes + compiler.source_text("basis.c"))
+            self._kernels = compiler.load_in(np.float64, "basis.c", sizes)
         self._cells = domain.cell_count, pointer(np.ascontiguousarray(numbering.cell_nodes()))
         self._basis = pointer(basis.T.copy())
         self._to_nodes = _padded(basis / unit_volume)
