@@ -1,7 +1,8 @@
-"""Counts what each rank holds and sends in a whole run with output. No clock is read."""
+"""Counts what each rank holds and sends in a whole run with output, and to read a file."""
 
 import tempfile
 from collections.abc import Callable
+from time import perf_counter
 from typing import Any
 
 import rlm_fem as rlm
@@ -50,6 +51,14 @@ def counts(mesh: Any, until: float) -> Any:
     fullest = {key: max(rank[key] for rank in (first, *others)) for key in own}
     memory = {"first": first["bytes"], "bytes": max(rank["bytes"] for rank in others)}
     return fullest | memory
+
+
+def reading(path: str) -> Any:
+    rlm.box((16, 16), 16)
+    before, began = measure.peak_bytes(), perf_counter()
+    nodes = rlm.read_mesh(path).mesh.geometry.index_map().size_global
+    seconds = perf_counter() - began
+    return {"seconds": seconds, "bytes": measure.peak_bytes() - before, "nodes": nodes}
 
 
 def _run(domain: Any, until: float) -> tuple[rlm.Simulation, int]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import meshes
-from contests import Row
+from contests import Row, time_of
 from measure import launch
 
 _RANKS, _NODES_A_RANK, _UNTIL = (2, 4, 8), 40_000, 100
@@ -30,6 +30,13 @@ def by_rank() -> Iterator[Row]:
         for words, (key, unit) in _COLUMNS.items():
             figures = ", ".join(f"{float(f'{run[key] / unit:.2g}'):g}" for run in runs)
             yield Row(f"{name}, {words}", figures, "", "", "", True)
+
+
+def reading_a_file() -> Iterator[Row]:
+    for name in ("triangles", "tetrahedra"):
+        run = launch("ours_ranks.py", "reading", meshes.path_of(f"many {name}"), ranks=2)
+        cost = f"{time_of(run)}, {run['bytes'] / run['nodes'] / 1e3:.1f} kB a node on rank 0"
+        yield Row(f"reading {run['nodes']:,} nodes of {name}, 2 ranks", cost, "", "", "", True)
 
 
 def _box(ranks: int, axes: int) -> dict[str, Any]:

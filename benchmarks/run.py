@@ -36,6 +36,7 @@ CONTESTS = {
         long_range.with_stress, long_range.against_khachaturyan, long_range.elastic_multigrid,
         contests.many_fields, contests.single_steps, contests.pfhub, contests.two_ranks,
         contests.ten_times_the_nodes, contests.multigrid, contests.crowded_cores, ranks.by_rank,
+        ranks.reading_a_file,
     )
 }  # fmt: skip
 
