@@ -2,7 +2,9 @@
 
 import argparse
 import contextlib
+import itertools
 import json
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -24,8 +26,9 @@ class Flags(argparse.Namespace):
     def __init__(self, doc: str | None, *, until: float, cells: int) -> None:
         self.parser = parser = argparse.ArgumentParser(description=doc)
         self.default_until, self._has_scheme = until, False
+        self._usual_cells, self._meshes = cells, {}
         parser.add_argument("--until", type=float, help=f"the end time (default {until:g})")
-        parser.add_argument("--cells", type=int, default=cells, help=f"a side (default {cells})")
+        parser.add_argument("--cells", type=int, help=f"a side (default {cells})")
         parser.add_argument("--dt", type=float, help="a fixed step, instead of the demo's own")
         parser.add_argument("--output", type=Path, help="the output folder (default results/NAME)")
         parser.add_argument("--resume", action="store_true", help="go on with the run in it")
@@ -41,9 +44,21 @@ class Flags(argparse.Namespace):
         add("--tolerance", type=float, help="of adaptive steps")
         return self
 
+    def with_meshes(self, by_case: dict[str, tuple[int, int]]) -> "Flags":
+        """The cells and the degree of the cases that have their own, unless either is given."""
+        self._meshes = by_case
+        own = "; ".join(f"{k}: {cells} of degree {p}" for k, (cells, p) in by_case.items())
+        self.parser.add_argument("--degree", type=int, help=f"without it and --cells, {own}")
+        return self
+
     def read(self, name: str) -> "Flags":
         """`name` is that of the output folder, and may hold flags in braces."""
         self.parser.parse_args(namespace=self)
+        has_a_mesh = any(vars(self).get(key) is not None for key in ("cells", "degree"))
+        if not has_a_mesh and vars(self).get("case") in self._meshes:
+            self.cells, self.degree = self._meshes[self.case]
+        elif self.cells is None:
+            self.cells = self._usual_cells
         self.output = self.output or Path("results", name.format(**vars(self)))
         self.has_until = self.until is not None
         if not self.has_until:
@@ -56,8 +71,9 @@ class Flags(argparse.Namespace):
             given = {key: vars(self)[key] for key in _OF_A_SCHEME if vars(self)[key] is not None}
             chosen = scheme(self.scheme, **given)
             self.steps = {"scheme": chosen, "dt": self.dt, "tolerance": self.tolerance}
-            stored = ("cells", "dt", "tolerance", "scheme", *_OF_A_SCHEME)
-            if self.resume and any(vars(self)[k] != self.parser.get_default(k) for k in stored):
+            stored = ("dt", "tolerance", "scheme", *_OF_A_SCHEME)
+            has_steps = any(vars(self)[k] != self.parser.get_default(k) for k in stored)
+            if self.resume and (has_a_mesh or has_steps):
                 say("A resumed run keeps its own mesh, scheme and step.")
         return self
 
@@ -80,6 +96,18 @@ def scheme(name: str, **options: Any) -> Any:
         return getattr(rlm, "".join(parts).upper())(*method, **options)
     except TypeError as error:
         raise rlm.InputError(f"{name} does not take this flag ({error}). Leave it out.") from None
+
+
+def across_the_seams(start: str, side: float) -> str:
+    """Where a start jumps at a periodic square's seam, the nodes on it get the mean of both sides.
+
+    One side's value would shift the jump by half a node, which is an error of the first order.
+    """
+    images = [
+        re.sub(r"\bx\b", x, re.sub(r"\by\b", y, start))
+        for x, y in itertools.product(*([u, f"where({u} > 0, {u}, {side})"] for u in "xy"))
+    ]
+    return f"({' + '.join(images)}) / 4"
 
 
 def log_times(first: float, last: float) -> list[float]:

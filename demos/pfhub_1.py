@@ -10,7 +10,7 @@ import numpy as np
 
 import rlm_fem as rlm
 
-from _demo import Flags
+from _demo import Flags, across_the_seams
 from _reports import WORLD, report_to_pfhub, say_where
 
 MESHES = Path(__file__).resolve().parent.parent / "meshes"
@@ -46,6 +46,7 @@ def refined(name: str, parts: int, radius: float | None = None) -> rlm.Domain:
 
 
 flags = Flags(__doc__, until=1000, cells=200).with_scheme()
+flags.with_meshes({"1a": (50, 4), "1b": (40, 4), "1c": (60, 4), "1d": (50, 4)})
 flags.parser.add_argument("case", nargs="?", default="1b", choices=("1a", "1b", "1c", "1d"))
 case = flags.read("pfhub_{case}").case
 
@@ -56,11 +57,11 @@ elif case == "1d":
 else:
     domain = rlm.box(size=(200, 200), cells=flags.cells, periodic="xy" if case == "1a" else "")
 model = rlm.CahnHilliard(rlm.DoubleWell(low=0.3, high=0.7, height=5), kappa=2, mobility=5)
-initial = on_the_sphere if case == "1d" else ON_A_PLANE
+initial = {"1a": across_the_seams(ON_A_PLANE, 200), "1d": on_the_sphere}.get(case, ON_A_PLANE)
 if flags.resume:
     sim = rlm.Simulation.resume(flags.output)
 else:
-    sim = rlm.Simulation(domain, model, initial=initial, **flags.steps)
+    sim = rlm.Simulation(domain, model, initial=initial, degree=flags.degree or 1, **flags.steps)
 times = flags.on_steps([first * 10**power for power in range(7) for first in (5, 10, 20)])
 history = sim.run(flags.until, output=flags.output, save_at=times, overwrite="backup")
 report_to_pfhub(flags.output, history, times)

@@ -12,6 +12,7 @@ from _demo import Flags
 from _reports import say, say_where
 
 flags = Flags(__doc__, until=200, cells=90).with_scheme()
+flags.with_meshes({"8b": (30, 4), "8c": (30, 4)})
 flags.parser.add_argument("case", nargs="?", default="8a", choices=("8a", "8b", "8c"))
 flags.parser.add_argument("--radius", type=float, default=5.05, help="of 8a's seed")
 flags.parser.add_argument("--seed", type=int, default=0, help="for the places and times")
@@ -29,7 +30,7 @@ if not count:
     if flags.resume:
         sim = rlm.Simulation.resume(flags.output)
     else:
-        sim = rlm.Simulation(domain, model, initial=seed, degree=4, **flags.steps)
+        sim = rlm.Simulation(domain, model, initial=seed, degree=flags.degree or 4, **flags.steps)
     times = flags.on_steps(range(0, 1001, 25))
     history = sim.run(flags.until, output=flags.output, save_at=times, overwrite="backup")
     for time in (time for time in (0, 50, 75, 100, 200) if time <= flags.until):
@@ -55,13 +56,13 @@ else:
             )
         last[0] = sim.time
 
-    # Steps that adapt would start small again after each seed.
-    flags.steps["dt"] = flags.dt or (None if flags.tolerance else 0.25)
+    # A seed appears after the step in which it is due.
+    steps = flags.steps | {"max_dt": None if flags.dt else 0.25}
     domain = rlm.box((side, side), flags.cells * side // 100, periodic="xy")
     if flags.resume:
         sim = rlm.Simulation.resume(flags.output)
     else:
-        sim = rlm.Simulation(domain, model, initial=0, **flags.steps)
+        sim = rlm.Simulation(domain, model, initial=0, degree=flags.degree or 1, **steps)
     last = [sim.time if flags.resume else -1]
     nucleate(sim)
     history = sim.run(

@@ -17,7 +17,7 @@ TWINS = {
     "battery": ("battery_particle", "", 0.1, 1),
     "dewetting": ("dewetting", "", 1, 1),
     "lens": ("liquid_lens", "b", 1e-4, 2),
-    "pfhub_1": ("pfhub_1", "1b", 5, 1),
+    "pfhub_1": ("pfhub_1", "1b --cells 200", 5, 1),
     "pfhub_2": ("pfhub_2", "2b", 1, 1),
     "pfhub_3": ("pfhub_3", "", 0.5, 1),
     "pfhub_4": ("pfhub_4", "4a", 1, 1),

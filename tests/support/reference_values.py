@@ -75,41 +75,41 @@ LAST_DIFFERENCES = {
     "Cahn-Hilliard rlm-pc-cn": 4.18e-8,
 }
 
-# The free energy of PFHub's benchmark 1. 1b is from a converged spectral code. 1a, 1c and 1d are
-# interpolated from public uploads, by Stephen DeWitt (MEUMAPPS), and by Matthew Frichtl and Ian
-# Greenquist (MOOSE).
+# The converged free energy of PFHub's benchmarks 1 and 2. 1b and 2b are from independent spectral
+# codes, which are not published. The others are our own finer runs: 100, 160 and 110 cells of
+# degree 4 for 1a, 1c and 2a, and 400 of degree 1 for 1d.
+_SPINODAL = {
+    "1a": [316.42, 297.96, 212.94, 167.35, 136.97, 118.71, 99.454, 84.845],
+    "1b": [317.02, 304.15, 209.42, 166.68, 129.89, 111.45, 92.21, 73.98],
+    "1c": [31.611, 29.283, 21.298, 17.871, 14.237, 11.662, 9.4499, 8.6326],
+    "1d": [830.31, 656.43, 536.00, 453.57, 393.67, 335.07, 251.67, 210.68],
+}
+_RIPENING = {
+    "2a": [3492.67, 2714.65, 1996.46, 1266.97, 1064.85, 967.42, 864.50],
+    "2b": [3498.86, 2789.35, 2151.28, 1434.76, 965.12, 831.94, 792.40],
+}
 PFHUB = {
+    name: dict(zip(times, energies, strict=True))
+    for rows, times in (
+        (_SPINODAL, [5, 10, 20, 50, 100, 200, 500, 1000]),
+        (_RIPENING, [1, 5, 10, 20, 50, 100, 200]),
+    )
+    for name, energies in rows.items()
+}
+
+# The same, interpolated from public uploads: by Stephen DeWitt (MEUMAPPS), and by Matthew Frichtl,
+# Ian Greenquist and A. M. Jokisaari (MOOSE).
+PFHUB_UPLOADS = {
     "1a": {5: 316.4, 10: 299.0, 50: 166.9, 100: 136.5, 200: 118.2, 500: 98.6, 1000: 85.3},
-    "1b": {
-        5: 317.02,
-        10: 304.15,
-        20: 209.42,
-        50: 166.68,
-        100: 129.89,
-        200: 111.45,
-        500: 92.21,
-        1000: 73.98,
-    },
     "1c": {5: 31.61, 10: 29.36, 20: 21.37, 50: 17.90, 100: 14.37, 200: 11.88}
     | {500: 9.72, 1000: 8.34},
     "1d": {5: 826, 10: 667, 20: 534, 50: 448, 100: 394, 200: 343, 500: 258, 1000: 212},
+    "2a": {1: 3486.0, 5: 2789.9, 10: 2071.0, 20: 1304.1, 100: 916.4, 200: 873.2},
 }
 
-# The free energy of PFHub's benchmark 2b, from an independent five-point code at h = 1, converged
-# in time. It is not published.
-PFHUB_2B = {
-    0: 9022.96,
-    1: 3497.38,
-    5: 2792.22,
-    10: 2153.58,
-    20: 1426.99,
-    50: 957.32,
-    100: 824.22,
-    200: 785.77,
-}
-
-# 2a, interpolated from A. M. Jokisaari's upload (MOOSE).
-PFHUB_2A = {1: 3486.0, 5: 2789.9, 10: 2071.0, 20: 1304.1, 100: 916.4, 200: 873.2}
+# 2b from an independent five-point code at h = 1, converged in time. It is not published.
+PFHUB_2B_ON_ITS_GRID = {0: 9022.96, 1: 3497.38, 5: 2792.22, 10: 2153.58, 20: 1426.99}
+PFHUB_2B_ON_ITS_GRID |= {50: 957.32, 100: 824.22, 200: 785.77}
 
 # Motion by curvature: a round grain's area changes at this times mobility times kappa.
 GRAIN_AREA_RATE = -2 * math.pi
@@ -150,6 +150,12 @@ PFHUB_8A = {
     4.95: {0: 8.214, 50: 7.00, 75: 4.17, 100: 0, 200: 0},
     5: {0: 8.370, 50: 8.26, 75: 8.12, 100: 7.74, 200: 0},
     5.05: {0: 8.528, 50: 9.43, 75: 11.22, 100: 15.38, 200: 96.2},
+}
+# 8b and 8c with the seeds of demos/pfhub_8.py: 1000 Y by time, from an independent explicit code
+# with differences of the eighth order, at h = 1/2 and 2/3. It is not published.
+PFHUB_8_OF_SEED_0 = {
+    "8b": {25: 139.42, 50: 432.60, 75: 741.83, 100: 924.07, 125: 988.30, 150: 999.98},
+    "8c": {50: 7.639, 100: 102.94, 150: 363.34, 200: 712.00, 250: 926.21, 300: 994.97},
 }
 # The mean and the standard deviation of Avrami's exponent over José Mancias's 300 runs of each.
 AVRAMI = {"8b": (1.98, 0.08), "8c": (3.08, 0.26)}

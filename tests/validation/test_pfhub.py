@@ -20,6 +20,8 @@ pytestmark = [
     pytest.mark.longest,
     pytest.mark.filterwarnings("ignore:The mesh is too coarse"),
 ]
+#: The uploads are themselves several percent from the converged values.
+ALLOWED_FROM_UPLOADS = {"1a": 0.01, "1c": 0.04, "1d": 0.04, "2a": 0.06}
 
 
 @pytest.fixture
@@ -45,8 +47,20 @@ def energies(folder):
     return dict(np.loadtxt(folder / "free_energy.csv", delimiter=",", skiprows=1))
 
 
-def error_of(ours, reference, until=np.inf):
-    return max(abs(ours[t] / value - 1) for t, value in reference.items() if value and t <= until)
+def error_of(ours, reference):
+    return max(abs(ours[t] / value - 1) for t, value in reference.items() if value)
+
+
+def against_references(ours, name):
+    """A finer run of our own would share a fault of the model, which an upload does not."""
+    error = error_of(ours, converged := known.PFHUB[name])
+    assert error < 0.01
+    words = f"energy: {error:.2%} to t = {max(converged):,}"
+    if name in known.PFHUB_UPLOADS:
+        distance = error_of(ours, known.PFHUB_UPLOADS[name])
+        assert distance < ALLOWED_FROM_UPLOADS[name]
+        words += f"; {distance:.1%} from an upload"
+    return words
 
 
 def printed(capsys, words):
@@ -58,44 +72,40 @@ def descends(history):
 
 
 @pytest.mark.parametrize(
-    "name, shape, until, reference, early, late",
+    "name, shape, until, reference",
     [
-        ("1a", "periodic", 1e3, "Stephen DeWitt's upload", 0.01, 0.03),
-        ("1b", "square", 1e6, "a spectral code", 0.01, 0.03),
-        ("1c", "T", 1e6, "Matthew Frichtl's upload", 0.03, 0.05),
-        ("1d", "sphere", 1e3, "Ian Greenquist's upload", 0.04, 0.05),
+        ("1a", "periodic", 1e3, "a finer run"),
+        ("1b", "square", 1e6, "a spectral code"),
+        ("1c", "T", 1e6, "a finer run"),
+        ("1d", "sphere", 1e3, "a finer run"),
     ],
 )
-def test_1(demo, record, tmp_path, name, shape, until, reference, early, late):
+def test_1(demo, record, tmp_path, name, shape, until, reference):
     history = demo("pfhub_1", f"{name} --until {until}")
-    errors = [error_of(energies(tmp_path), known.PFHUB[name], time) for time in (200, 1000)]
-    assert errors[0] < early and errors[1] < late and descends(history)
+    words = against_references(energies(tmp_path), name)
+    assert descends(history)
     if name == "1d":
         assert history["mass"] == pytest.approx(4e4 * np.pi * (0.5 + 0.05 / 4), rel=0.005)
-    words = "energy: {:.1%} to t = 200, {:.1%} to 1,000".format(*errors)
     record(f"{name}, spinodal, {shape}", until, reference, words)
 
 
 @pytest.mark.parametrize(
-    "name, until, reference, values, allowed",
-    [
-        ("2a", 200, "A. M. Jokisaari's upload", known.PFHUB_2A, 0.048),
-        ("2b", 1.2e5, "a five-point code", known.PFHUB_2B, 0.005),
-    ],
+    "name, until, reference", [("2a", 200, "a finer run"), ("2b", 1.2e5, "a spectral code")]
 )
-@pytest.mark.timeout(3600)
-def test_2(demo, record, tmp_path, name, until, reference, values, allowed):
+@pytest.mark.timeout(7200)
+def test_2(demo, record, tmp_path, name, until, reference):
     history = demo("pfhub_2", f"{name} --until {until}")
-    error = error_of(energies(tmp_path), values)
-    assert error < allowed
+    words = against_references(energies(tmp_path), name)
+    if name == "2b":
+        assert error_of(energies(tmp_path), known.PFHUB_2B_ON_ITS_GRID) < 0.005
     assert descends(history)
     assert history["mass_c"] == pytest.approx(history["mass_c"][0], rel=1e-12)
-    record(f"{name}, ripening", until, reference, f"energy: {error:.2%} to t = 200")
+    record(f"{name}, ripening", until, reference, words)
 
 
 def test_2a_against_explicit_steps_on_the_same_grid(demo, tmp_path):
     """The upload is itself several percent off, so it cannot show a small error."""
-    demo("pfhub_2", "2a --until 5")
+    demo("pfhub_2", "2a --cells 200 --until 5")
     stored, names = rlm.load(tmp_path), ["c", "eta1", "eta2", "eta3", "eta4"]
     u = np.array([stored.array(name, 0) for name in names])
 
@@ -202,10 +212,14 @@ def test_8a(demo, record, radius, values):
     record(f"8a, a seed of radius {radius:.2f}", 200, "a radial code", words)
 
 
-@pytest.mark.parametrize("name", known.AVRAMI)
-def test_8_has_its_avrami_exponents(demo, record, capsys, name):
-    history = demo("pfhub_8", f"{name} --cells 70 --dt 0.5")
+@pytest.mark.parametrize("name, side", [("8b", 500), ("8c", 1000)])
+@pytest.mark.timeout(7200)
+def test_8_with_many_seeds(demo, record, capsys, name, side):
+    history, values = demo("pfhub_8", name), known.PFHUB_8_OF_SEED_0[name]
+    shares = np.interp([*values], history["time"], history["mass"]) / side**2
+    error = error_of(dict(zip(values, 1000 * shares, strict=True)), values)
+    assert error < 0.01
     (ours,), (mean, deviation) = printed(capsys, r"exponent is ([\d.]+)"), known.AVRAMI[name]
     assert ours == pytest.approx(mean, abs=2 * deviation)
-    words = f"Avrami's exponent: {ours:.2f} for {mean} ± {deviation}"
-    record(f"{name}, many seeds", history["time"][-1], "José Mancias's 300 runs", words)
+    words = f"solid fraction: {error:.1%}; Avrami's exponent is {ours:.2f}"
+    record(f"{name}, many seeds", history["time"][-1], "an explicit code", words)
