@@ -101,7 +101,7 @@ def odd_cells() -> Iterator[Row]:
 def forced_solvers() -> Iterator[Row]:
     """Multigrid in 2D and factorisations in 3D are far slower, so they are left out."""
     for work, (mesh, until, options, grid, _) in RUNS.items():
-        if until <= 1000:
+        if until <= 1000 and mesh is not LARGE_SQUARE:
             options, until = {"degree": options.get("degree", 1)}, until / 10
             kinds = ("iterative", "direct" if grid[0] == 2 else "multigrid")
             runs = {kind: _ours(mesh, until, **options, solver=kind) for kind in kinds}

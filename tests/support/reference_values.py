@@ -144,6 +144,9 @@ PFHUB_4 = {
 # PFHub's benchmark 6a: its free energy by time, from an independent spectral code.
 PFHUB_6A = {0: 183.07, 1: 181.99, 5: 172.81, 10: 154.98, 20: 145.96, 50: 138.46}
 PFHUB_6A |= {100: 130.41, 200: 121.76, 400: 103.82}
+# 6b, from our own run on cells of half the size.
+PFHUB_6B = {0: 149.024, 1: 148.039, 5: 139.742, 10: 123.553, 20: 114.455, 50: 107.692}
+PFHUB_6B |= {100: 102.223, 200: 95.328, 400: 79.910}
 
 # PFHub's benchmark 8a: by the seed's radius, 1000 Y by time, from an independent radial code.
 PFHUB_8A = {

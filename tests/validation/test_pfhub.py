@@ -188,7 +188,9 @@ def test_6b_runs_from_its_gmsh_file(demo, record, tmp_path):
     on_the_arc = (x >= 50) & (np.hypot(x - 50, y - 50) > 49.99)
     assert frame.values("voltage")[on_the_arc] == pytest.approx(np.sin(y[on_the_arc] / 7))
     assert descends(history)
-    record("6b, charge, half disc", 400, "none is public", "")
+    error = error_of(energies(tmp_path), known.PFHUB_6B)
+    assert error < 0.01
+    record("6b, charge, half disc", 400, "a finer run", f"energy: {error:.2%}")
 
 
 def test_7a(record):
